@@ -1,0 +1,1 @@
+"""Run by MicroPython at power-up."""

@@ -1,0 +1,1 @@
+"""Open-path FTIR gas monitoring without a background spectrum."""

@@ -1,0 +1,34 @@
+"""The one place where files become bytes and bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from opftir.errors import OpftirError
+
+MAX_FILE_BYTES = 256 * 2**20
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if path.stat().st_size > limit:
+            raise OpftirError(f"{path}: larger than the limit of {limit / 2**20:g} MiB; split it")
+        with path.open("rb") as file:
+            return file.read(limit)
+    except OSError as error:
+        raise OpftirError(f"{path}: {error.strerror}; check the path") from error
+
+
+def decode(content: bytes) -> str:
+    """Text with plain line ends, whatever encoding the file marks."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    return decode(read_bytes(path, limit))

@@ -1,0 +1,1 @@
+"""What gases absorb: line lists, measured spectra and built-in models."""

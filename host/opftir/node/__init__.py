@@ -1,0 +1,1 @@
+"""The unattended node: serial link, archive, service and telemetry."""

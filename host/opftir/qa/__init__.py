@@ -1,0 +1,1 @@
+"""Instrument checks, control charts, detection limits and planning. No I/O."""

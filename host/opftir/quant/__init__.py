@@ -1,0 +1,1 @@
+"""From a single beam to amounts of gas. No I/O."""

@@ -1,0 +1,1 @@
+"""Interferograms, spectra, and the transform between them. No I/O."""

@@ -1,0 +1,1 @@
+"""Figures for the manual, each measured beside its peer or floor."""
