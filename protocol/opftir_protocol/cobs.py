@@ -1,0 +1,51 @@
+"""Consistent overhead byte stuffing (Cheshire and Baker, 1999): any bytes, without a zero."""
+
+import sys
+
+_FULL = 255  # The code of a block of 254 bytes that no zero follows.
+
+
+def encoded_size(size: int) -> int:
+    """The most that `size` bytes can grow to."""
+    return size + size // (_FULL - 1) + 1
+
+
+def _encode_by_runs(data: bytearray, size: int, into: memoryview) -> int:
+    """Encode the first `size` bytes of `data`; return how much of `into` they fill."""
+    encoded = bytearray()
+    for run in data[:size].split(b"\0"):
+        while len(run) >= _FULL - 1:
+            encoded.append(_FULL)
+            encoded += run[: _FULL - 1]
+            run = run[_FULL - 1 :]
+        encoded.append(len(run) + 1)
+        encoded += run
+    into[: len(encoded)] = encoded
+    return len(encoded)
+
+
+encode_into = _encode_by_runs
+if sys.implementation.name == "micropython":
+    from opftir_protocol import cobs_viper
+
+    encode_into = cobs_viper.encode_into
+
+
+def decode(encoded: bytes) -> bytearray:
+    """Undo the stuffing of bytes that hold no zero. ValueError if a block overruns the end."""
+    # Each code stands where a zero was, so following their chain touches no other byte.
+    data = bytearray(encoded)
+    size = len(data)
+    at = 0
+    while at < size:
+        code = data[at]
+        data[at] = 0
+        at += code
+        while code == _FULL and at < size:  # The next code stands for no zero: cut it out.
+            code = data[at]
+            data[at : at + 1] = b""
+            size -= 1
+            at += code - 1
+    if at > size:
+        raise ValueError("cut short")
+    return data[1:]
