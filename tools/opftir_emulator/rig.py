@@ -1,57 +1,173 @@
-"""What the bench needs from the rest of the instrument: its optics, detector and battery."""
+"""All of the emulated instrument but its mirror and controller, on a simulated clock."""
 
-from dataclasses import dataclass
-from typing import Protocol
+import math
+import threading
+from collections import Counter
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-LASER_CM1 = 15798.0
-GAINS = (1, 2, 4, 8, 16, 32, 64, 128)
-IDLE_W = 0.1
-RAILS = {  # Warm-up in seconds, and power in watts.
-    "laser": (20.0, 4.0),
-    "source": (45.0, 12.0),
-    "cooler": (90.0, 5.0),
-}
+from opftir.errors import concerning
+from opftir_emulator import detector, power
+from opftir_emulator.air import Atmosphere, atmosphere, reference
+from opftir_emulator.faults import Fault, total_size
+from opftir_emulator.optics import COLD_DETECTOR_K
+from opftir_emulator.scene import Scene
+
+LASER_STRIKES_AT = 0.5  # Of its warm-up.
 
 
-@dataclass(frozen=True)
-class Conditions:
-    """What the controller can sense, and what disturbs its mirror, at one moment."""
+class Rig:
+    """The bench tells it the time. Other threads may inject and clear faults, and read."""
 
-    battery_v: float | None = None
-    temperature_k: float = 296.0
-    detector_k: float = 77.0
-    ready: frozenset[str] = frozenset(RAILS)
-    powered: bool = True
-    vibration_m_s2: float = 0.0  # RMS, of the instrument's base.
-    vibration_hz: float = 30.0
-    stalled: bool = False
-    laser_dead: bool = False
-    lost_fringes: int = 0  # A running total; each increase is lost within the next scan.
-    resets: int = 0  # A running total; each increase resets the controller.
+    def __init__(self, scene: Scene) -> None:
+        for gas in scene.absorbers:  # Refuse now, not in the middle of a scan.
+            with concerning("the scene"):
+                reference(gas, scene.references.get(gas))
+        self.scene = scene
+        self.time_s = 0.0
+        self.faults = scene.faults
+        self.hits: Counter[str] = Counter()  # Scans hit, by kind of fault.
+        self.supply = power.Supply(scene)
+        self._on = dict.fromkeys(("source", "laser", "cooler", "mirror"), False) | {"awake": True}
+        self._levels = dict.fromkeys(power.WARM_UP_S, 0.0)
+        self._spent: Counter[Fault] = Counter()
+        self._random = np.random.default_rng(scene.seed)
+        self._changing = threading.Lock()
 
+    def inject(self, fault: Fault) -> Fault:
+        """Add a fault whose start counts from now."""
+        if fault.gas:
+            reference(fault.gas, self.scene.references.get(fault.gas))
+        with self._changing:
+            fault = replace(fault, start_s=self.time_s + fault.start_s)
+            self.faults = (*self.faults, fault)
+        return fault
 
-@dataclass(frozen=True)
-class Sweep:
-    """Where and when the laser's zero crossings fired the ADC during one pass of the mirror."""
+    def clear(self, kind: str | None = None) -> None:
+        with self._changing:
+            self.faults = tuple(f for f in self.faults if kind not in (None, f.kind))
 
-    half_fringes: NDArray[np.int64]  # The true distance from the centre burst.
-    time_s: NDArray[np.float64]
-    direction: int
-    gain: int
-    scan: int | None  # Counts measuring scans; None in burst search and gain ranging.
-    speed_error: float  # The true RMS, as a fraction of the mean speed.
+    def advance(self, time_s: float) -> None:
+        while self.time_s < time_s:
+            end_s = min(time_s, self.next_event_s())
+            powered = self.powered
+            if not powered:
+                self._on = dict.fromkeys(self._on, False) | {"awake": True}
+            self.supply.draw(self.power_w, self.time_s, end_s)
+            for rail, level in self._levels.items():
+                self._levels[rail] = power.settle(level, rail, self._on[rail], end_s - self.time_s)
+            self.time_s = end_s
+
+    def switch(self, **rails: bool) -> None:
+        """Switch any of source, laser, cooler, mirror and awake."""
+        self._on = self._on | rails
+
+    def sample(
+        self, crossings: NDArray[Any], gain: float, times_s: tuple[float, float]
+    ) -> NDArray[np.int16]:
+        """One scan's ADC counts, at positions given in the laser's zero crossings."""
+        if not crossings.size:
+            return np.zeros(0, np.int16)
+        start_s, end_s = times_s
+        exposure = detector.Exposure(
+            crossings, (start_s + end_s) / 2, end_s - start_s, self.source_level, self.detector_k
+        )
+        present = [_spanning(f, start_s, end_s) for f in self.faults if f.kind != "lost-fringes"]
+        faults = [
+            during
+            for fault, during in present
+            if during.size_at(exposure.time_s) and self._hits(fault)
+        ]
+        counts = detector.signal(self.scene, faults, exposure, self._random)
+        noise = detector.noise_counts(self.scene, faults, exposure)
+        return detector.convert(gain * counts, gain * noise, self._random)
+
+    def size(self, kind: str) -> float:
+        """A fault's present size; 0 if there is none."""
+        return total_size(self.faults, kind, self.time_s)
+
+    def strikes(self, kind: str) -> float:
+        """The size with which a fault hits the coming scan. Ask once a scan."""
+        present = (f for f in self.faults if f.kind == kind and f.size_at(self.time_s))
+        return total_size(filter(self._hits, present), kind, self.time_s)
+
+    def take_reset(self) -> bool:
+        """True once for each reset that has come due."""
+        for fault in self.faults:
+            if fault.kind == "reset" and fault.start_s <= self.time_s:
+                with self._changing:
+                    self.faults = tuple(other for other in self.faults if other is not fault)
+                return True
+        return False
+
+    def next_event_s(self) -> float:
+        """When a fault next starts or ends."""
+        edges = (edge for fault in self.faults for edge in (fault.start_s, fault.end_s))
+        return min((edge for edge in edges if edge > self.time_s), default=math.inf)
+
+    def atmosphere(self, time_s: float) -> Atmosphere:
+        return atmosphere(self.scene, self.faults, time_s)
 
     @property
-    def opd_cm(self) -> NDArray[np.float64]:
-        return self.half_fringes / (2 * LASER_CM1)
+    def powered(self) -> bool:
+        return not self.supply.flat and not self.size("brown-out")
+
+    @property
+    def power_w(self) -> float:
+        if not self.powered:
+            return 0.0
+        loads = self._on | {"asleep": not self._on["awake"]}
+        return sum(power.LOADS_W[load] for load, on in loads.items() if on)
+
+    @property
+    def used_j(self) -> float:
+        return self.supply.used_j
+
+    @property
+    def battery_v(self) -> float:
+        return self.supply.volts(self.power_w)
+
+    @property
+    def laser_level(self) -> float:
+        return (
+            self._levels["laser"] if self._on["laser"] and not self.size("laser-failure") else 0.0
+        )
+
+    @property
+    def laser_lit(self) -> bool:
+        return self.laser_level > LASER_STRIKES_AT
+
+    @property
+    def source_level(self) -> float:
+        return self._levels["source"]
+
+    @property
+    def air_k(self) -> float:
+        return self.scene.value(self.scene.temperature_k, self.time_s)
+
+    @property
+    def detector_k(self) -> float:
+        air_k = self.air_k
+        cooled_k = air_k + (COLD_DETECTOR_K - air_k) * self._levels["cooler"]
+        return min(air_k, cooled_k + self.size("warm-detector"))
+
+    def _hits(self, fault: Fault) -> bool:
+        if fault.scans is not None and self._spent[fault] >= fault.scans:
+            return False
+        if fault.chance < 1 and self._random.random() >= fault.chance:
+            return False
+        if fault.scans is not None:
+            self._spent[fault] += 1
+        self.hits[fault.kind] += 1
+        return True
 
 
-class Rig(Protocol):
-    def advance(self, time_s: float, rails: frozenset[str]) -> Conditions:
-        """Bring everything up to `time_s`; `rails` have been on since the last call."""
-
-    def sample(self, sweep: Sweep) -> NDArray[np.uint16]:
-        """The ADC's code at each crossing; 32768 is zero volts."""
+def _spanning(fault: Fault, start_s: float, end_s: float) -> tuple[Fault, Fault]:
+    """A fault, and itself as the scan sees it: a flash counts however little of it is inside."""
+    if fault.kind == "flash" and fault.start_s < end_s and start_s < fault.end_s:
+        size = fault.size_at(max(fault.start_s, min(start_s, fault.end_s)))
+        return fault, replace(fault, start_s=0.0, duration_s=math.inf, size=size, ramp_s=0.0)
+    return fault, fault

@@ -1,0 +1,132 @@
+"""A whole instrument on a serial port: the real firmware, driving the emulated bench."""
+
+import contextlib
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from opftir.errors import OpftirError
+from opftir_emulator.bench import Bench
+from opftir_emulator.faults import Fault
+from opftir_emulator.line import Line
+from opftir_emulator.rig import Rig
+from opftir_emulator.scene import Scene, load_scene
+
+PATIENCE_S = 60.0
+TRUTH_POINTS = 200
+
+
+class Emulator:
+    """Use it as a context manager, and open `port` as any serial port.
+
+    `speed` is simulated seconds for each real one; None is as fast as it can go. `flash` is a
+    folder that stands for the controller's flash, to keep it from one emulator to the next.
+    `board` goes to the Bench: serial_number, heap_kb, spool_kb, ticks_start_ms, runtime.
+    """
+
+    def __init__(
+        self,
+        scene: Scene | str | Path | None = None,
+        *,
+        link: str | Path | None = None,
+        speed: float | None = None,
+        flash: str | Path | None = None,
+        **board: Any,
+    ) -> None:
+        self.scene = load_scene(scene) if isinstance(scene, str | Path) else scene or Scene()
+        self.rig = Rig(self.scene)
+        with contextlib.ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="opftir-")))
+            self.line = Line(
+                Path(link or folder / "port").absolute(), self.rig.size, self.scene.seed
+            )
+            stack.callback(self.line.close)
+            flash = Path(flash or folder / "flash")
+            flash.mkdir(parents=True, exist_ok=True)
+            self.bench = Bench(self.rig, self.line, flash, speed, seed=self.scene.seed, **board)
+            self._resources = stack.pop_all()
+        self.port = str(self.line.link)
+        self._failure: BaseException | None = None
+        self._thread = threading.Thread(target=self._run, name="bench", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._resources:
+            self.bench.stop()
+            self._thread.join(PATIENCE_S)
+        self._check()
+
+    @property
+    def time_s(self) -> float:
+        """Simulated seconds since the start."""
+        return self.rig.time_s
+
+    @property
+    def runtime(self) -> str:
+        """What the firmware runs on."""
+        return self.bench.runtime
+
+    def inject(self, kind: str, **fields: Any) -> None:
+        """Add a Fault. Its `start_s` counts from now."""
+        self.rig.inject(Fault(kind, **fields))
+        self.line.pump()
+
+    def clear(self, kind: str | None = None) -> None:
+        """End every fault, or those of one kind."""
+        self.rig.clear(kind and Fault(kind, gas="" if kind == "gas-cell" else None).kind)
+        self.line.pump()
+
+    def unplug(self) -> None:
+        self.inject("unplug")
+
+    def plug(self) -> None:
+        self.clear("unplug")
+
+    def reset(self) -> None:
+        """Press the controller's reset button, whatever it is doing."""
+        boots = self.bench.boots
+        self.bench.reset()
+        self.wait_until(lambda: self.bench.boots > boots or not self.rig.powered)
+
+    def skip(self, seconds: float) -> None:
+        """Let simulated time pass as fast as it can, and return when it has."""
+        end_s = self.time_s + seconds
+        self.bench.skip(seconds)
+        self.wait_until(lambda: self.time_s >= end_s, timeout_s=None)
+
+    def wait_until(self, done: Callable[[], bool], timeout_s: float | None = PATIENCE_S) -> None:
+        """Wait in real time for something to come true, unless the emulator fails first."""
+        start = time.monotonic()
+        while not done():
+            self._check()
+            if timeout_s is not None and time.monotonic() - start > timeout_s:
+                raise TimeoutError(f"waited {timeout_s:g} s in vain")
+            self._thread.join(0.005)
+
+    def truth(self, start_s: float, end_s: float) -> dict[str, float]:
+        """Each gas's mean amount in the beam, in ppm*m, between two simulated times."""
+        times_s = start_s + (np.arange(TRUTH_POINTS) + 0.5) * (end_s - start_s) / TRUTH_POINTS
+        amounts = [self.rig.atmosphere(time_s).ppm_m for time_s in times_s]
+        return {gas: float(np.mean([each[gas] for each in amounts])) for gas in amounts[0]}
+
+    def _run(self) -> None:
+        try:
+            self.bench.run()
+        except BaseException as error:
+            self._failure = error
+            self.line.close()  # So that a host stops waiting.
+
+    def _check(self) -> None:
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
+        if self._thread.ident is None:
+            raise OpftirError("the emulator has not been started; use it in a `with` block")
