@@ -13,7 +13,7 @@ from opftir.gases.library import find_reference
 from opftir.gases.reference import Air, Grid, Reference
 from opftir.spectra.types import HENE_CM1, Floats
 from opftir_emulator.faults import Fault
-from opftir_emulator.scene import Scene
+from opftir_emulator.scene import AMBIENT_HPA, AMBIENT_K, AMBIENT_PPM, Scene
 
 FINE_POINTS, COARSE_POINTS = 2**18, 2**15  # Both span 0 to half the laser's wavenumber.
 FINE_STEP_CM1 = HENE_CM1 / 2 / FINE_POINTS
@@ -50,12 +50,20 @@ def atmosphere(scene: Scene, faults: Iterable[Fault], time_s: float) -> Atmosphe
             ppm_m[cell.gas] = ppm_m.get(cell.gas, 0.0) + cell.size_at(time_s)
     return Atmosphere(
         tuple(
-            Column(gas, scene.references.get(gas), amount, ppm.get(gas, 0.0) * 1e-6)
+            Column(gas, scene.references.get(gas), amount, _fraction(ppm.get(gas, 0.0)))
             for gas, amount in ppm_m.items()
         ),
         scene.value(scene.temperature_k, time_s),
         scene.value(scene.pressure_hpa, time_s),
     )
+
+
+def _fraction(ppm: float) -> float:
+    """Rounded, since a trace does not widen its own lines, and so needs no new line shapes."""
+    return round(ppm * 1e-6, 5) if ppm > 100 else 0.0
+
+
+DEFAULT_AIRS = {Air(AMBIENT_K, AMBIENT_HPA, _fraction(ppm)) for ppm in (0, *AMBIENT_PPM.values())}
 
 
 @functools.lru_cache(maxsize=64)
@@ -79,7 +87,7 @@ def transmittance(air: Atmosphere, field_of_view_mrad: float, stretch: float) ->
     return 1 - np.fft.irfft(within_reach) * (COARSE_POINTS / FINE_POINTS)
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=12)
 def _absorptivity(gas: str, path: Path | None, air: Air) -> tuple[int, Floats]:
     """Where on the fine grid the reference starts, and its values from there."""
     low, high = reference(gas, path).coverage_cm1
@@ -88,7 +96,9 @@ def _absorptivity(gas: str, path: Path | None, air: Air) -> tuple[int, Floats]:
     if last <= first:
         return 0, np.zeros(0)
     grid = Grid(first * FINE_STEP_CM1, FINE_STEP_CM1, last - first)
-    return first - FIRST, reference(gas, path).absorbance(grid, air)
+    # A table for all weathers takes seconds to make, which a scene in the default air can spare.
+    source = reference(gas, path)
+    return first - FIRST, (source.computed if air in DEFAULT_AIRS else source.absorbance)(grid, air)
 
 
 @functools.lru_cache(maxsize=2)

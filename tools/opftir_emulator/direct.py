@@ -1,4 +1,4 @@
-"""Interferograms straight from the physics, with no firmware: fast, seeded, and with their truth."""
+"""Interferograms straight from the physics, with no firmware: fast, seeded, with their truth."""
 
 import math
 from dataclasses import dataclass

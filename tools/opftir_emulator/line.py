@@ -19,7 +19,7 @@ POLL_S = 0.01
 
 
 class Line:
-    """The device's end. `size` gives a fault's present size by kind. Nothing here blocks but wait."""
+    """The device's end. `size` gives a fault's present size by kind. Only `wait` blocks."""
 
     def __init__(self, link: Path, size: Callable[[str], float], seed: int = 0) -> None:
         if os.name != "posix":

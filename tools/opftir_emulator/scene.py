@@ -14,6 +14,7 @@ from opftir.formats.settings import Within, load_settings
 from opftir_emulator.faults import Fault
 
 READY_SCENES = Path(__file__).with_name("scenes")
+AMBIENT_K, AMBIENT_HPA = 293.15, 1013.25
 AMBIENT_PPM = {"water": 10_000.0, "carbon-dioxide": 420.0}
 
 # A value that changes is a list of (time_s, value) points, joined by lines and held at the ends.
@@ -52,8 +53,8 @@ class Scene:
     gases: Mapping[str, Profile] = field(default_factory=dict)
     references: Mapping[str, Path] = field(default_factory=dict)
     length_m: Annotated[float, Within(0.01, 1e4)] = 100.0
-    temperature_k: Profile = 293.15
-    pressure_hpa: Profile = 1013.25
+    temperature_k: Profile = AMBIENT_K
+    pressure_hpa: Profile = AMBIENT_HPA
     period_s: Annotated[float, Within(0.001)] | None = None  # After which every profile repeats.
     seed: Annotated[int, Within(0)] = 1
     instrument: Hardware = Hardware()
