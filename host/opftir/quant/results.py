@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
+from opftir.errors import OpftirError
 from opftir.spectra.types import Floats, Spectrum
 
 
@@ -28,6 +29,17 @@ class Weather:
 
     temperature_k: float | None = None
     pressure_hpa: float | None = None
+
+    def __post_init__(self) -> None:
+        # The bounds shut out Celsius, Fahrenheit, pascals and atmospheres.
+        if self.temperature_k is not None and not 150 <= self.temperature_k <= 1000:
+            raise OpftirError(
+                f"temperature_k = {self.temperature_k:g} is outside 150-1000; give it in kelvin"
+            )
+        if self.pressure_hpa is not None and not 5 <= self.pressure_hpa <= 5000:
+            raise OpftirError(
+                f"pressure_hpa = {self.pressure_hpa:g} is outside 5-5000; give it in hectopascals"
+            )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,169 @@
+"""Many measurements through one method: here, on every core, or on a cluster."""
+
+import itertools
+import os
+import pickle
+import signal
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import lru_cache
+
+from threadpoolctl import threadpool_limits
+
+from opftir.analysis.series import Series, Unjudged
+from opftir.errors import OpftirError, concerning, require_extra, warn
+from opftir.quant.beam import Measurement
+from opftir.quant.method import Method
+from opftir.quant.results import Result, Weather
+
+CHUNK = 8  # Items in a worker's task.
+CHUNKS_AHEAD = 3  # For each worker; the bound keeps memory flat.
+
+
+@dataclass(frozen=True)
+class Item:
+    """A measurement not yet read."""
+
+    source: str
+    load: Callable[[], Measurement]  # Picklable, if workers are to run it.
+    time: datetime | None = None  # None takes the measurement's own.
+    weather: Weather | Callable[[datetime | None], Weather] | None = None  # Or by its time.
+
+    def open(self) -> tuple[Measurement, datetime | None, Weather | None]:
+        measurement = self.load()
+        time = self.time or measurement.time
+        with concerning(self.source):
+            return measurement, time, self.weather(time) if callable(self.weather) else self.weather
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A result, or the refusal that stands in for it."""
+
+    item: Item
+    time: datetime | None
+    result: Result | None
+    error: OpftirError | None = None
+
+
+Examined = tuple[datetime | None, Unjudged | OpftirError]
+
+
+def analyze_items(
+    method: Method, items: Iterable[Item], jobs: int = 1, cluster: str | None = None
+) -> Iterator[Outcome]:
+    """Outcomes in the items' order, the same however the work is shared out.
+
+    `jobs` is the number of processes, or 0 for one a core. `cluster` is a Dask scheduler's address.
+    Workers leave `single_beam` out of their results, as it would cost more to send than to make.
+    """
+    series = Series(method)
+    if jobs == 1 and cluster is None:
+        examined = _examined_here(series, items)
+    else:
+        examined = _examined_by_workers(method, items, jobs or os.cpu_count() or 1, cluster)
+    for item, (time, found) in examined:
+        if isinstance(found, OpftirError):
+            yield Outcome(item, time, None, found)
+        else:
+            yield Outcome(item, time, series.judge(found))
+
+
+def _examine(series: Series, item: Item) -> Examined:
+    time = item.time
+    try:
+        measurement, time, weather = item.open()
+        with concerning(item.source):
+            return time, series.examine(measurement, weather)
+    except OpftirError as error:
+        return time, error
+
+
+def _examined_here(series: Series, items: Iterable[Item]) -> Iterator[tuple[Item, Examined]]:
+    with threadpool_limits(1):  # The matrices are too small to gain from threads.
+        for item in items:
+            yield item, _examine(series, item)
+
+
+def _examined_by_workers(
+    method: Method, items: Iterable[Item], jobs: int, cluster: str | None
+) -> Iterator[tuple[Item, Examined]]:
+    items = iter(items)
+    chunks = iter(lambda: list(itertools.islice(items, CHUNK)), [])
+    packed = pickle.dumps(method)
+    with _cluster(cluster, packed) if cluster else _processes(jobs, packed) as (submit, workers):
+        waiting = deque((c, submit(c)) for c in itertools.islice(chunks, CHUNKS_AHEAD * workers))
+        while waiting:
+            chunk, future = waiting.popleft()
+            examined, said = future.result()
+            waiting.extend((c, submit(c)) for c in itertools.islice(chunks, 1))
+            for message in said:
+                warn(message)
+            yield from zip(chunk, examined, strict=True)
+
+
+Done = tuple[list[Examined], list[str]]
+Workers = tuple[Callable[[list[Item]], Future[Done]], int]
+_packed_method = b""  # In a worker process.
+
+
+@contextmanager
+def _processes(jobs: int, packed: bytes) -> Iterator[Workers]:
+    from concurrent.futures import ProcessPoolExecutor
+
+    pool: Executor = ProcessPoolExecutor(jobs, initializer=_start_process, initargs=(packed,))
+    try:
+        yield (lambda chunk: pool.submit(_work, chunk)), jobs
+    except BrokenExecutor as error:
+        raise OpftirError("a worker process died; try fewer --jobs") from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(address: str, packed: bytes) -> Iterator[Workers]:
+    require_extra("dask", "distributed")
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+        client.wait_for_workers(1, timeout=60)
+    except (OSError, ValueError) as error:
+        raise OpftirError(f"{address}: no Dask scheduler with workers answers; check it") from error
+    with client:
+        method = client.submit(bytes, packed)  # Sent once; the cluster copies it where needed.
+        threads = sum(client.nthreads().values())
+        yield (lambda chunk: client.submit(_work, chunk, method, pure=False)), threads
+
+
+def _start_process(packed: bytes) -> None:
+    global _packed_method
+    _packed_method = packed
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears Ctrl-C, and stops the pool.
+
+
+@lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Series:
+    series = Series(pickle.loads(packed))
+    threadpool_limits(1)
+    return series
+
+
+def _work(chunk: list[Item], packed: bytes | None = None) -> Done:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        series = _unpacked(packed or _packed_method)
+        examined = [_light(_examine(series, item)) for item in chunk]
+    return examined, list(dict.fromkeys(str(each.message) for each in caught))
+
+
+def _light(examined: Examined) -> Examined:
+    time, found = examined
+    if isinstance(found, Unjudged):
+        found = replace(found, result=replace(found.result, single_beam=None))
+    return time, found

@@ -1,0 +1,123 @@
+"""The conditions file: the weather for each measurement, by its source or by its time."""
+
+import bisect
+import difflib
+import math
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from pathlib import Path, PureWindowsPath
+
+from opftir.analysis.batch import Item
+from opftir.errors import OpftirError, concerning, warn
+from opftir.formats.table import Table, read_table
+from opftir.quant.results import Weather
+
+VALUES = ("temperature_k", "pressure_hpa")
+COLUMNS = ("source", "time", *VALUES)
+REACH = timedelta(hours=1)  # How far from a row its weather is believed.
+
+Reading = tuple[datetime, Weather]
+
+
+@dataclass(frozen=True)
+class _ByTime:
+    """The readings about a time that is known only once the measurement is read."""
+
+    path: Path
+    readings: list[Reading]
+
+    def __call__(self, time: datetime | None) -> Weather:
+        if time is None:
+            raise OpftirError(f"it has no time to look up in {self.path}; list it there by source")
+        index = bisect.bisect_left(self.readings, time, key=lambda reading: reading[0])
+        about = self.readings[max(index - 1, 0) : index + 1]
+        near = [reading for reading in about if abs(reading[0] - time) <= REACH]
+        if not near:
+            raise OpftirError(
+                f"{self.path} has no row within an hour of {time:%Y-%m-%d %H:%M} UTC; "
+                "add one, or check its time zone"
+            )
+        (start, before), (end, after) = near[0], near[-1]
+        share = (time - start) / (end - start) if end > start else 0.0
+        pairs = ((getattr(before, name), getattr(after, name)) for name in VALUES)
+        return Weather(*(a + share * (b - a) if a and b else a or b for a, b in pairs))
+
+
+@dataclass(frozen=True)
+class _Unlisted:
+    path: Path
+
+    def __call__(self, time: datetime | None) -> Weather:
+        raise OpftirError(f"{self.path} has no row for it; add one")
+
+
+class Conditions:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        table = read_table(path, COLUMNS)
+        _check_header(table)
+        weathers = _weathers(table)
+        times = table.times("time") if "time" in table.columns else [None] * len(table)
+        self._by_source: dict[str, tuple[datetime | None, Weather]] = {}
+        self._by_time = None
+        if "source" in table.columns:
+            for source, row in zip(
+                table.texts("source"), zip(times, weathers, strict=True), strict=True
+            ):
+                if self._by_source.setdefault(PureWindowsPath(source).name, row) != row:
+                    raise OpftirError(f"{path}: {source} has two rows that differ; keep one")
+        else:
+            self._by_time = _ByTime(path, _readings(table, times, weathers))
+        folded = [source.casefold() for source in self._by_source]
+        unique = len(set(folded)) == len(folded)
+        self._folded = dict(zip(folded, self._by_source.values(), strict=True)) if unique else {}
+
+    def apply(self, item: Item) -> Item:
+        """The item with this file's weather. One that it lacks is refused when it is opened."""
+        if self._by_time:
+            if item.time is None:
+                return replace(item, weather=self._by_time)
+            index = bisect.bisect_left(self._by_time.readings, item.time, key=lambda r: r[0])
+            about = self._by_time.readings[max(index - 1, 0) : index + 1]
+            return replace(item, weather=_ByTime(self.path, about))  # Light, to send to a worker.
+        for name in (item.source, Path(item.source).stem):
+            if row := self._by_source.get(name) or self._folded.get(name.casefold()):
+                return replace(item, time=row[0] or item.time, weather=row[1])
+        return replace(item, weather=_Unlisted(self.path))
+
+
+def _check_header(table: Table) -> None:
+    absent = [name for name in COLUMNS if name not in table.columns]
+    for column in table.columns:
+        close = difflib.get_close_matches(column, absent, n=1, cutoff=0.75)
+        meant = close or [name for name in absent if name in VALUES and name[:4] == column[:4]]
+        if column not in COLUMNS and meant and (meant[0] in VALUES or len(absent) > 1):
+            raise OpftirError(
+                f"{table.path}: unknown column {column!r}; did you mean {meant[0]!r}?"
+            )
+    for either in (COLUMNS[:2], VALUES):
+        if set(either) <= set(absent):
+            raise OpftirError(f"{table.path}: needs a column named {' or '.join(either)}; add one")
+
+
+def _weathers(table: Table) -> list[Weather]:
+    columns = [table.numbers(n) if n in table.columns else [math.nan] * len(table) for n in VALUES]
+    weathers, lacking = [], []
+    for line, *values in zip(table.lines, *columns, strict=True):
+        with concerning(f"{table.path}: line {line}"):
+            weathers.append(Weather(*(None if math.isnan(v) else float(v) for v in values)))
+        if sum(not math.isnan(v) for v in values) < len(set(VALUES) & set(table.columns)):
+            lacking.append(line)
+    if lacking:
+        warn(f"{table.path}: line {lacking[0]} lacks a value; the method's is used for such rows")
+    return weathers
+
+
+def _readings(table: Table, times: list[datetime | None], weathers: list[Weather]) -> list[Reading]:
+    readings: dict[datetime, Weather] = {}
+    for line, time, weather in zip(table.lines, times, weathers, strict=True):
+        if time is None:
+            raise OpftirError(f"{table.path}: line {line} has no time; complete or remove it")
+        if readings.setdefault(time, weather) != weather:
+            raise OpftirError(f"{table.path}: line {line} repeats a time, with other values")
+    return sorted(readings.items(), key=lambda reading: reading[0])

@@ -1,0 +1,61 @@
+"""Measurements in their order: each is screened against those before it, then quantified."""
+
+from dataclasses import dataclass, replace
+
+from opftir.quant.analyzer import Analyzer
+from opftir.quant.beam import Measurement
+from opftir.quant.method import Method
+from opftir.quant.results import Amount, Flag, Result, Weather
+from opftir.spectra.screening import RunningReference, Screening, inspect_record
+from opftir.spectra.types import Interferogram
+
+
+@dataclass(frozen=True)
+class Unjudged:
+    """All that one measurement tells alone, so that workers can share a series out."""
+
+    screening: Screening | None
+    result: Result
+
+
+class Series:
+    """Analyses one instrument's measurements, in the order in which they were made."""
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        self.analyzer = Analyzer(method)
+        self._reference = RunningReference()
+
+    def analyze(self, measurement: Measurement, weather: Weather | None = None) -> Result:
+        """A rejected interferogram is no error: its amounts are empty, and flagged."""
+        return self.judge(self.examine(measurement, weather))
+
+    def examine(self, measurement: Measurement, weather: Weather | None = None) -> Unjudged:
+        if not isinstance(measurement, Interferogram):
+            return Unjudged(None, self.analyzer.analyze(measurement, weather))
+        screening = inspect_record(measurement, self.method.optics)
+        if screening.cause:
+            return Unjudged(screening, rejected(self.method, screening.cause))
+        result = self.analyzer.analyze(measurement, weather)
+        return Unjudged(
+            screening, flagged(result, Flag.SATURATED) if screening.saturated else result
+        )
+
+    def judge(self, unjudged: Unjudged) -> Result:
+        cause = self._reference.judge(unjudged.screening) if unjudged.screening else None
+        return rejected(self.method, cause) if cause else unjudged.result
+
+
+def rejected(method: Method, cause: str) -> Result:
+    flags = (Flag.REJECTED.value,)
+    amounts = tuple(Amount(gas.name, None, None, None, None, flags) for gas in method.gases)
+    return Result(amounts, rejection=cause)
+
+
+def flagged(result: Result, flag: str) -> Result:
+    """The result with one more flag on each target gas."""
+    amounts = tuple(
+        each if flag in each.flags else replace(each, flags=(*each.flags, str(flag)))
+        for each in result.amounts
+    )
+    return replace(result, amounts=amounts)

@@ -1,0 +1,98 @@
+"""What the commands that take METHOD FILE... share: the arguments, progress and refused files."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from opftir.analysis.batch import Item
+from opftir.analysis.conditions import Conditions
+from opftir.analysis.files import file_item, files_in
+from opftir.cli.main import print_error
+from opftir.errors import OpftirError
+from opftir.node.reader import is_node_folder
+
+T = TypeVar("T")
+Command = TypeVar("Command", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def method_and_files(command: Command) -> Command:
+    """Adds the parameters `method_file`, `files` and `conditions`."""
+    command = click.option(
+        "--conditions",
+        type=PATH,
+        metavar="CSV",
+        help="temperature_k and pressure_hpa, by source or by time.",
+    )(command)
+    command = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)(
+        command
+    )
+    return click.argument("method_file", metavar="METHOD", type=PATH)(command)
+
+
+@dataclass(frozen=True)
+class Batch:
+    items: Iterator[Item]
+    count: int
+    node_folder: Path | None = None  # Where the items are a node's records.
+
+
+def batches(paths: Sequence[Path], conditions_file: Path | None) -> list[Batch]:
+    """One for each node folder, and one for all other files, which are taken as one series."""
+    conditions = Conditions(conditions_file) if conditions_file else None
+    besides = [conditions_file] if conditions_file else []
+
+    def batch(items: Iterable[Item], count: int, folder: Path | None = None) -> Batch:
+        return Batch(map(conditions.apply, items) if conditions else iter(items), count, folder)
+
+    found, named = [], []
+    for path in paths:
+        if not path.is_dir():
+            named.append((path.parent, [path.name]))
+        elif is_node_folder(path):
+            from opftir.node.reprocess import count_items, node_items
+
+            found.append(batch(node_items(path), count_items(path), path))
+        else:
+            named.append((path, files_in(path, besides)))
+    files = (file_item(folder / name) for folder, names in named for name in names)
+    return [batch(files, sum(len(names) for _, names in named)), *found] if named else found
+
+
+class Refusals:
+    """Reports each refused file and lets the rest go on; the command then exits 1."""
+
+    def __init__(self) -> None:
+        self._any = False
+
+    def __enter__(self) -> "Refusals":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if self._any and kind is None:
+            raise click.exceptions.Exit(1)
+
+    def report(self, error: OpftirError) -> None:
+        self._any = True
+        print_error(error)
+
+
+def progress(things: Iterable[T], total: int, doing: str) -> Iterator[T]:
+    """A bar on a terminal's standard error, where there is enough to wait for."""
+    if total < 20 or not sys.stderr.isatty():
+        yield from things
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    # Rows bound for the same terminal must pass above the bar; rows bound for a file must not.
+    with Progress(
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        yield from bar.track(things, total, description=doing)

@@ -1,0 +1,125 @@
+"""A measurement made ready for a fit: a single beam on an even axis, less its stray light."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from opftir.errors import OpftirError, concerning
+from opftir.gases.reference import Grid
+from opftir.quant.line_shape import LineShape
+from opftir.spectra.optics import combine
+from opftir.spectra.transform import single_beam
+from opftir.spectra.types import Floats, Interferogram, Optics, Spectrum
+
+Measurement = Interferogram | Spectrum
+Span = tuple[float, float]
+EVEN_WITHIN_STEPS = 0.02
+NOISE_CHUNK = 48  # Points in each estimate of the noise.
+LIT_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    spectrum: Spectrum
+    axis: Grid
+    line_shape: LineShape
+
+    @property
+    def stride(self) -> int:
+        """Points closer than half a resolution element come from zero filling and add nothing."""
+        return max(int(self.line_shape.resolution_cm1 / 2 / self.axis.step_cm1 + 1e-3), 1)
+
+    def points(self, span: Span) -> slice:
+        """The points that a fit of this span uses."""
+        first, last = ((edge - self.axis.start_cm1) / self.axis.step_cm1 for edge in span)
+        if first < -1 or last > self.axis.size:
+            x = self.spectrum.wavenumber_cm1
+            raise OpftirError(
+                f"the region {span[0]:g}-{span[1]:g} cm-1 is outside the spectrum "
+                f"({x[0]:.0f}-{x[-1]:.0f} cm-1); check the method's regions and [instrument]"
+            )
+        return slice(max(math.ceil(first), 0), min(int(last) + 1, self.axis.size), self.stride)
+
+    def grid(self, points: slice) -> Grid:
+        start_cm1 = self.axis.start_cm1 + points.start * self.axis.step_cm1
+        size = len(range(points.start, points.stop, points.step))
+        return Grid(start_cm1, self.axis.step_cm1 * points.step, size)
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation in the quietest lit stretches, where no fit has a say."""
+        values = self.spectrum.values[:: self.stride]
+        width = min(NOISE_CHUNK, len(values))
+        chunks = values[: len(values) // width * width].reshape(-1, width)
+        level = np.abs(chunks[:, 0] + chunks[:, -1])
+        chunks = chunks[level >= LIT_SHARE * level.max()]
+        bends = chunks[:, 2:] - 2 * chunks[:, 1:-1] + chunks[:, :-2]
+        powers = np.sort(np.einsum("ij,ij->i", bends, bends)) / (width - 2)
+        _, next_to, beyond = self.line_shape.noise_correlation(
+            np.arange(3.0) * self.axis.step_cm1 * self.stride
+        )
+        measured = math.sqrt(powers[len(powers) // 4] / (6 - 8 * next_to + 2 * beyond))
+        return max(measured, 1e-7 * float(level.max()))
+
+
+def beam_of(measurement: Measurement, optics: Optics, stray_light: Spectrum | None = None) -> Beam:
+    spectrum = _as_single_beam(measurement, optics)
+    if not np.isfinite(spectrum.values).all() or not np.isfinite(spectrum.wavenumber_cm1).all():
+        raise OpftirError("the spectrum holds values that are not numbers; check the file")
+    if len(spectrum.values) < 8 or not spectrum.values.any():
+        raise OpftirError("the spectrum is empty; check the file")
+    resolution, apodization = spectrum.optics.resolution_cm1, spectrum.optics.apodization
+    if resolution is None or apodization is None:
+        key = "resolution_cm1" if resolution is None else "apodization"
+        raise OpftirError(f"its {key} is not known; give it in the method's [instrument]")
+    spectrum, axis = _on_even_axis(spectrum)
+    if stray_light is not None:
+        with concerning("stray_light"):
+            spectrum = replace(spectrum, values=spectrum.values - _at(stray_light, spectrum))
+    return Beam(spectrum, axis, LineShape(resolution, apodization))
+
+
+def _as_single_beam(measurement: Measurement, optics: Optics) -> Spectrum:
+    if isinstance(measurement, Interferogram):
+        return single_beam(measurement, optics)
+    values = measurement.values
+    if measurement.kind == "absorbance":  # Its background is one more smooth baseline.
+        values = 10 ** -np.clip(values, -30, 30)
+    return replace(
+        measurement, values=values, kind="single-beam", optics=combine(optics, measurement.optics)
+    )
+
+
+def _on_even_axis(spectrum: Spectrum) -> tuple[Spectrum, Grid]:
+    x = spectrum.wavenumber_cm1
+    steps = np.diff(x)
+    if steps.min() <= 0:
+        raise OpftirError("its wavenumbers must rise, and none may come twice")
+    step = float(x[-1] - x[0]) / (len(x) - 1)
+    even = x[0] + step * np.arange(len(x))
+    # Rounding in a text file moves a point by less than half a step, and never adds up.
+    error = x - even
+    drift = np.abs(error[: len(x) // 8 * 8].reshape(8, -1).mean(axis=1)).max()
+    if np.abs(error).max() > step / 4 or drift > EVEN_WITHIN_STEPS * step:
+        from scipy.interpolate import CubicSpline
+
+        if steps.max() > 10 * np.median(steps):
+            gap = x[np.argmax(steps)]
+            raise OpftirError(f"its axis has a gap after {gap:g} cm-1; give a whole spectrum")
+        spectrum = replace(
+            spectrum, wavenumber_cm1=even, values=CubicSpline(x, spectrum.values)(even)
+        )
+    return spectrum, Grid(float(x[0]), step, len(x))
+
+
+def _at(other: Spectrum, spectrum: Spectrum) -> Floats:
+    x, theirs = spectrum.wavenumber_cm1, other.wavenumber_cm1
+    slack = 0.01 * (x[-1] - x[0])
+    if theirs[0] > x[0] + slack or theirs[-1] < x[-1] - slack:
+        raise OpftirError(
+            f"it spans {theirs[0]:.0f}-{theirs[-1]:.0f} cm-1 and the spectrum "
+            f"{x[0]:.0f}-{x[-1]:.0f}; record it with the same settings"
+        )
+    return np.asarray(np.interp(x, theirs, other.values))

@@ -1,0 +1,121 @@
+"""The covariance of a filtered spectrum: apodized noise, model error and a smooth random baseline.
+
+Every part is banded once the baseline has been differenced to white, so the cost is linear in the
+number of points.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import lapack
+
+from opftir.quant.line_shape import LineShape
+from opftir.quant.shift import filtered
+from opftir.spectra.types import Floats
+
+BASELINE_ORDER = 3  # The baseline's third difference is white.
+CORRELATION_RESOLUTIONS = 8  # Noise is taken as unrelated beyond this many resolution elements.
+# The window's faint end is where a real line shape is least like the ideal one. Added white noise,
+# as a share of the strongest, keeps the fit from trusting it.
+WHITE_SHARE = 0.01
+FREQUENCIES = (np.arange(128) + 0.5) / 256  # In cycles a point.
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """Standard deviations of each point, in absorbance."""
+
+    noise: Floats  # Correlated by the apodization.
+    error: Floats  # Of the model; taken as white.
+
+
+class Filter:
+    """A background-removing filter, followed by as many differences as whiten the baseline.
+
+    Weighted by its own covariance, a further difference changes nothing but what is assumed of
+    the baseline.
+    """
+
+    def __init__(self, taps: Floats, line_shape: LineShape, step_cm1: float) -> None:
+        on_baseline = taps
+        for _ in range(BASELINE_ORDER):
+            if len(on_baseline) > 1 and abs(on_baseline.sum()) < 1e-9 * np.abs(on_baseline).sum():
+                on_baseline = np.cumsum(on_baseline)[:-1]
+            else:
+                taps = np.convolve(taps, [1, -1])
+        self.taps = taps
+        self.baseline = np.correlate(on_baseline, on_baseline, "full")[len(on_baseline) - 1 :]
+
+        self.points_a_resolution = line_shape.resolution_cm1 / step_cm1
+        count = math.ceil(CORRELATION_RESOLUTIONS * self.points_a_resolution)
+        lags = np.arange(1 - count, count)
+        x = np.abs(lags) / count
+        taper = (1 - x) * np.cos(np.pi * x) + np.sin(np.pi * x) / np.pi  # Keeps it positive.
+        self.correlation = line_shape.noise_correlation(lags * step_cm1) * taper
+        self.correlated_points = float(self.correlation.sum())
+        self.noise_power = np.cos(2 * np.pi * np.outer(FREQUENCIES, lags)) @ self.correlation
+        self.correlation[count - 1] += WHITE_SHARE * self.correlated_points
+
+    def band(self, scatter: Scatter) -> Floats:
+        """The filtered scatter's covariance: row d holds the d-th diagonal."""
+        reach, spread = len(self.correlation) // 2, len(self.taps) - 1
+        size = len(scatter.noise)
+        padded = np.zeros(size + 2 * reach)
+        padded[reach:-reach] = scatter.noise
+        raw = sliding_window_view(padded, size) * scatter.noise * self.correlation[:, None]
+        raw[reach] += scatter.error**2
+
+        zero = reach + spread  # The row of the main diagonal.
+        half = np.zeros((2 * zero + 1, size))
+        offsets = np.flatnonzero(self.taps)
+        for offset in offsets:
+            half[spread - offset : spread - offset + len(raw)] += self.taps[offset] * raw
+        band = np.zeros((zero + 1, size - spread))
+        for offset in offsets:
+            rows = half[zero - offset : 2 * zero + 1 - offset]
+            band += self.taps[offset] * rows[:, offset : offset + size - spread]
+        return np.asfortranarray(band)
+
+    def roughness_at(self, scatter: Scatter, period: float) -> float:
+        """The roughness whose waves of this many points are as strong as the scatter's."""
+        return self._power(scatter) * (2 * math.sin(math.pi / period)) ** (2 * BASELINE_ORDER)
+
+    def kept_share(self, scatter: Scatter, roughness: float) -> float:
+        """The share of the noise's variance that the baseline leaves in the residual."""
+        baseline = roughness / (2 * np.sin(np.pi * FREQUENCIES)) ** (2 * BASELINE_ORDER)
+        kept = 1 / (1 + baseline / self._power(scatter))
+        return float(kept @ self.noise_power / self.noise_power.sum())
+
+    def _power(self, scatter: Scatter) -> float:
+        variance = scatter.noise**2 * self.correlated_points + scatter.error**2
+        return float(len(variance) / np.sum(1 / variance))
+
+
+class Covariance:
+    """One covariance, factored."""
+
+    def __init__(self, filter_: Filter, scatter: Scatter, band: Floats, roughness: float) -> None:
+        self.filter, self.scatter, self.roughness = filter_, scatter, roughness
+        total = band.copy(order="F")
+        total[: len(filter_.baseline)] += roughness * filter_.baseline[:, None]
+        total[0] *= 1 + 1e-13  # Rounding must not make it indefinite.
+        self._factor, failed = lapack.dpbtrf(total, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError("the covariance is not positive definite")
+        self.log_determinant = 2 * float(np.log(self._factor[0]).sum())
+
+    def whiten(self, rows: Floats) -> Floats:
+        return self.whiten_filtered(filtered(rows, self.filter.taps))
+
+    def whiten_filtered(self, rows: Floats) -> Floats:
+        return np.asarray(lapack.dtbtrs(self._factor, rows.T, uplo="L")[0].T)
+
+    def scatter_in(self, white: Floats) -> Floats:
+        """The part of a whitened residual that is not baseline, back on the spectrum's points."""
+        solved = lapack.dtbtrs(self._factor, white[:, None], uplo="L", trans="T")[0][:, 0]
+        pull = np.convolve(solved, self.filter.taps)
+        noise, reach = self.scatter.noise, len(self.filter.correlation) // 2
+        spread = np.convolve(noise * pull, self.filter.correlation)[reach:-reach]
+        return np.asarray(noise * spread + self.scatter.error**2 * pull)

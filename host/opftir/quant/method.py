@@ -1,0 +1,78 @@
+"""What to measure and how: the method, as values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from opftir.errors import OpftirError
+from opftir.gases.reference import Reference
+from opftir.quant.beam import Span
+from opftir.quant.results import Weather
+from opftir.spectra.types import Interferogram, Optics, Spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Gas:
+    """A target, with the regions that quantify it; or an interferent, with none."""
+
+    name: str
+    reference: Reference
+    regions_cm1: tuple[Span, ...] = ()
+    shift_cm1: tuple[float, ...] = ()  # One for each region; none means chosen automatically.
+
+    def __post_init__(self) -> None:
+        if not self.name.strip() or not self.name.isprintable():
+            raise OpftirError(f"{self.name!r} will not do as a gas's name; give printable text")
+        for low, high in self.regions_cm1:
+            region = f"{self.name}'s region {low:g}-{high:g} cm-1"
+            if not 0 < low < high:
+                raise OpftirError(f"{region} is empty; give [low, high]")
+            if not self.reference.covers(low, high):
+                first, last = self.reference.coverage_cm1
+                raise OpftirError(
+                    f"{region} is outside {self.reference.source} "
+                    f"({first:.0f}-{last:.0f} cm-1); check its reference"
+                )
+        if self.shift_cm1 and len(self.shift_cm1) != len(self.regions_cm1):
+            raise OpftirError(f"{self.name} needs one shift_cm1, or one for each of its regions")
+
+
+@dataclass(frozen=True)
+class OpticalPath:
+    """The beam's whole way through the air, and the air where no sensor says otherwise."""
+
+    length_m: float
+    temperature_k: float | None = None
+    pressure_hpa: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 1e-4 <= self.length_m <= 1e6:
+            raise OpftirError(f"length_m = {self.length_m:g} is no path; give it in metres")
+        Weather(self.temperature_k, self.pressure_hpa)  # Refuses air that cannot be.
+
+
+@dataclass(frozen=True)
+class Method:
+    gases: tuple[Gas, ...]
+    interferents: tuple[Gas, ...]
+    path: OpticalPath
+    optics: Optics = field(default_factory=Optics)
+    field_of_view_mrad: float | Literal["fit"] = "fit"  # Half-angle.
+    stray_light: Interferogram | Spectrum | None = None
+    text: str = ""  # The file that it came from, and what that file named, for the archive.
+    checksums: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.gases:
+            raise OpftirError("no gas to measure; add a [[gas]] table")
+        names = [gas.name for gas in self.absorbers]
+        for gas in self.absorbers:
+            if names.count(gas.name) > 1:
+                raise OpftirError(f"{gas.name} is listed twice; keep one")
+        for gas in self.gases:
+            if not gas.regions_cm1:
+                raise OpftirError(f"{gas.name} has no region; give regions_cm1 = [[low, high]]")
+
+    @property
+    def absorbers(self) -> tuple[Gas, ...]:
+        return self.gases + self.interferents
