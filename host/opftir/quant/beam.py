@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -17,7 +17,8 @@ Measurement = Interferogram | Spectrum
 Span = tuple[float, float]
 EVEN_WITHIN_STEPS = 0.02
 NOISE_CHUNK = 48  # Points in each estimate of the noise.
-LIT_SHARE = 0.05
+LIT_SHARE = 0.02
+QUIET_SHARE, QUIET_POWER = 0.05, 0.6  # That share of chunks of pure noise is under this power.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +56,18 @@ class Beam:
         chunks = values[: len(values) // width * width].reshape(-1, width)
         level = np.abs(chunks[:, 0] + chunks[:, -1])
         chunks = chunks[level >= LIT_SHARE * level.max()]
-        bends = chunks[:, 2:] - 2 * chunks[:, 1:-1] + chunks[:, :-2]
-        powers = np.sort(np.einsum("ij,ij->i", bends, bends)) / (width - 2)
-        _, next_to, beyond = self.line_shape.noise_correlation(
-            np.arange(3.0) * self.axis.step_cm1 * self.stride
-        )
-        measured = math.sqrt(powers[len(powers) // 4] / (6 - 8 * next_to + 2 * beyond))
+        # Second differences over two points are blind to both the baseline and ringing.
+        bends = chunks[:, 4:] - 2 * chunks[:, 2:-2] + chunks[:, :-4]
+        powers = np.sort(np.einsum("ij,ij->i", bends, bends)) / (width - 4)
+        gain = _bend_gain(self.line_shape, 2 * self.axis.step_cm1 * self.stride)
+        measured = math.sqrt(powers[int(QUIET_SHARE * len(powers))] / QUIET_POWER / gain)
         return max(measured, 1e-7 * float(level.max()))
+
+
+@lru_cache(maxsize=8)
+def _bend_gain(line_shape: LineShape, lag_cm1: float) -> float:
+    """The variance of unit noise's second difference."""
+    return float(line_shape.noise_correlation(np.arange(3.0) * lag_cm1) @ [6, -8, 2])
 
 
 def beam_of(measurement: Measurement, optics: Optics, stray_light: Spectrum | None = None) -> Beam:

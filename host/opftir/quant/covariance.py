@@ -20,6 +20,9 @@ CORRELATION_RESOLUTIONS = 8  # Noise is taken as unrelated beyond this many reso
 # The window's faint end is where a real line shape is least like the ideal one. Added white noise,
 # as a share of the strongest, keeps the fit from trusting it.
 WHITE_SHARE = 0.01
+# A window that ends in a step makes every line ring, however far away it is. No model of one region
+# knows those lines, so waves of one resolution element are let pass, by this much for a unit step.
+RINGING_POWER = 300.0
 FREQUENCIES = (np.arange(128) + 0.5) / 256  # In cycles a point.
 
 
@@ -57,6 +60,9 @@ class Filter:
         self.correlated_points = float(self.correlation.sum())
         self.noise_power = np.cos(2 * np.pi * np.outer(FREQUENCIES, lags)) @ self.correlation
         self.correlation[count - 1] += WHITE_SHARE * self.correlated_points
+        waves = np.cos(2 * np.pi * lags / self.points_a_resolution) * taper / taper.sum()
+        ringing = RINGING_POWER * line_shape.last_weight**2 * self.correlated_points * waves
+        self._with_ringing = self.correlation + ringing
 
     def band(self, scatter: Scatter) -> Floats:
         """The filtered scatter's covariance: row d holds the d-th diagonal."""
@@ -64,7 +70,7 @@ class Filter:
         size = len(scatter.noise)
         padded = np.zeros(size + 2 * reach)
         padded[reach:-reach] = scatter.noise
-        raw = sliding_window_view(padded, size) * scatter.noise * self.correlation[:, None]
+        raw = sliding_window_view(padded, size) * scatter.noise * self._with_ringing[:, None]
         raw[reach] += scatter.error**2
 
         zero = reach + spread  # The row of the main diagonal.

@@ -13,6 +13,11 @@ class LineShape:
     resolution_cm1: float
     apodization: str
 
+    @property
+    def last_weight(self) -> float:
+        """The window where the mirror stops."""
+        return float(window(self.apodization, np.ones(1))[0])
+
     def weights(self, step_cm: float) -> Floats:
         """The window at path differences 0, step, 2 step... as far as the mirror goes."""
         reach = 1 / (self.resolution_cm1 * step_cm)

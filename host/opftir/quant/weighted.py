@@ -13,7 +13,7 @@ from opftir.spectra.types import Floats
 ROUGHNESS_FACTOR = 12.0  # Between the roughnesses tried.
 ROUGHEST_RESOLUTIONS = 5  # The baseline may follow waves this short; finer detail is for gases.
 SMOOTHEST_POINTS = 600
-ERROR_SHARES = np.concatenate([[0], np.geomspace(0.25, 256, 11)])[:, None]
+ERROR_SHARES = np.concatenate([[0], np.geomspace(0.18, 64, 18)])[:, None]
 CLIP_SQUARED, CLIPPED_MEAN = 6.25, 0.9776  # For unit normal z, the mean of min(z^2, 6.25).
 OUTLIER_SQUARED = 9.0
 
@@ -102,7 +102,9 @@ def scatter_from(step: Step, residual: Floats, darkness: Floats, depth: Floats) 
     scales = np.partition(z, size // 2, axis=1)[:, size // 2, None] / 0.455
     for _ in range(3):
         scales = np.minimum(z, CLIP_SQUARED * scales).mean(axis=1, keepdims=True) / CLIPPED_MEAN
-    best = int(np.argmin(np.log(shapes).mean(axis=1) + np.log(scales[:, 0])))
+    deviances = (np.log(shapes).mean(axis=1) + np.log(scales[:, 0])) * size
+    # The least model error that the residual does not speak against.
+    best = int(np.argmax(deviances <= deviances.min() + filter_.correlated_points))
     noise = scales[best] * darkness**2
     error = noise * (shapes[best] - 1)
 
