@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from opftir.gases.library import find_reference
+from opftir.gases.line_by_line import WING_CM1
 from opftir.gases.reference import Air, Grid, Reference
 from opftir.spectra.types import HENE_CM1, Floats
 from opftir_emulator.faults import Fault
@@ -91,8 +92,8 @@ def transmittance(air: Atmosphere, field_of_view_mrad: float, stretch: float) ->
 def _absorptivity(gas: str, path: Path | None, air: Air) -> tuple[int, Floats]:
     """Where on the fine grid the reference starts, and its values from there."""
     low, high = reference(gas, path).coverage_cm1
-    first = max(FIRST, math.floor(low / FINE_STEP_CM1))
-    last = min(LAST, math.ceil(high / FINE_STEP_CM1))
+    first = max(FIRST, math.floor((low - WING_CM1) / FINE_STEP_CM1))
+    last = min(LAST, math.ceil((high + WING_CM1) / FINE_STEP_CM1))
     if last <= first:
         return 0, np.zeros(0)
     grid = Grid(first * FINE_STEP_CM1, FINE_STEP_CM1, last - first)
