@@ -1,6 +1,7 @@
 """HITRAN absorption cross-sections (.xsc): a header line, then cm2/molecule on an even axis."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def _whole(word: str) -> bool:
 
 
 def _fields(header: str) -> tuple[str, float, float, int, float, float, float | None]:
-    cells = [header[start:end].strip() for start, end in zip(COLUMNS, COLUMNS[1:], strict=False)]
+    cells = [header[start:end].strip() for start, end in pairwise(COLUMNS)]
     if not (cells[3].isdigit() and _whole(cells[6]) and " " not in "".join(cells[1:7])):
         cells = [*header.split(), ""]
     # A resolution such as "5mK" is in thousandths of a wavenumber.

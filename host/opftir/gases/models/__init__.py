@@ -1,0 +1,1 @@
+"""Approximate spectra of a few gases, computed from molecular constants and band figures."""
