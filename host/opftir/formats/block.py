@@ -27,6 +27,7 @@ class Block:
     time: datetime | None = None
     fields: Mapping[str, str] = field(default_factory=dict)  # The file's header, where it is text.
     directions: int = 1  # An interferogram may hold the forward scan, then the backward one.
+    primary: bool = True  # False for what merely accompanies the measurement, as its background.
 
 
 def check_size(points: float, blocks: int = 1) -> None:
@@ -36,3 +37,8 @@ def check_size(points: float, blocks: int = 1) -> None:
             f"holds {points:.0f} points in {blocks} blocks, but the limits are 1 to {MAX_POINTS} "
             f"points and {MAX_BLOCKS} blocks; export it again, or split it"
         )
+
+
+def padded_text(field: bytes) -> str:
+    """The text in a fixed-width field of a binary header."""
+    return field.partition(b"\0")[0].decode("cp1252", errors="replace").strip()

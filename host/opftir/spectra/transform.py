@@ -1,50 +1,172 @@
-"""Interferogram to single beam."""
+"""Interferogram to single beam.
+
+The transforms run in single precision, which halves their time. Its rounding, about 1e-7 of the
+beam, is far below any detector's noise.
+"""
 
 import dataclasses
+import functools
+import math
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
 
-from opftir.spectra.filters import high_pass
-from opftir.spectra.nonlinearity import fit_nonlinearity, linearize
+from opftir.errors import OpftirError, warn
 from opftir.spectra.optics import combine, sampling_cm1
-from opftir.spectra.types import HENE_CM1, Interferogram, Optics, Spectrum
+from opftir.spectra.scans import Scan, prepare
+from opftir.spectra.types import HENE_CM1, Floats, Interferogram, Optics, Spectrum
 from opftir.spectra.windows import window
+
+_Singles = NDArray[np.float32]
+DEFAULT_WINDOW = "triangular"
+PHASE_RESOLUTION_CM1 = 32.0
+RINGING_WINDOWS = ("boxcar", "norton-beer-weak")  # Their negative lobes would flip the phase.
+LONGEST_RAMP = 1024
+FEWEST_BEFORE_BURST = 16
+NEARLY = 0.88  # Makers quote a resolution for as little as 0.9 of our path difference.
+SLACK = 0.002  # Of the path difference. A burst wanders; so small a loss leaves the line shape.
+MAX_TRANSFORM = 2**24
 
 
 def single_beam(record: Interferogram, optics: Optics | None = None) -> Spectrum:
-    """Transform each scan direction with its own phase, then average."""
+    """Transform each scan direction with its own phase, then average.
+
+    `optics` overrides what the record says of itself. The result runs from 0 to half the sampling
+    rate, and its optics are those that were used.
+    """
     optics = combine(optics or Optics(), record.optics)
-    rate = sampling_cm1(optics)
-    name = optics.apodization or "triangular"
-    cutoff = (optics.detector_cutoff_cm1 or 0) / rate
-    beams = []
-    for scan in record.scans:
-        burst = int(np.abs(scan - scan.mean()).argmax())
-        k = optics.nonlinearity
-        if k == "fit":
-            k = fit_nonlinearity(scan, burst, cutoff)
-        if k:
-            scan = linearize(scan, k)
-        scan = high_pass(scan, cutoff) if cutoff else scan - scan.mean()
-        if burst > scan.size // 2:
-            scan, burst = scan[::-1], scan.size - 1 - burst
-        reach = rate / optics.resolution_cm1 if optics.resolution_cm1 else scan.size - 1 - burst
-        size = (optics.zero_fill or 1) << (2 * int(reach) - 1).bit_length()
-        short, long = min(burst, int(reach)), min(scan.size - 1 - burst, int(reach))
-        x = np.arange(-short, long + 1)
-        full = np.zeros(size)
-        full[x] = scan[burst + x] * window(name, x / reach) * np.clip(1 + x / short, 0, 2)
-        x = np.arange(-min(short, 512), min(short, 512) + 1)
-        near = np.zeros(size)
-        near[x] = scan[burst + x] * window("happ-genzel", x / x[-1])
-        phase = np.fft.rfft(near)
-        beams.append((np.fft.rfft(full) * phase.conj()).real / np.abs(phase))
-    used = dataclasses.replace(
+    if not record.scans:
+        raise OpftirError("the record holds no scan; check the instrument")
+    scans = [prepare(scan, optics) for scan in record.scans]
+    optics = _completed(optics, _resolution_cm1(scans, optics))
+    reach = _reach(optics)
+    size = 1 << math.ceil(math.log2(2 * int(reach) * (optics.zero_fill or 1)))
+    if size > MAX_TRANSFORM:
+        raise OpftirError(f"the transform would exceed {MAX_TRANSFORM} points; lower zero_fill")
+    transform = _magnitude if optics.phase_correction == "magnitude" else _mertz
+    beam = transform(scans[0], optics, size)
+    for scan in scans[1:]:
+        beam += transform(scan, optics, size)
+    values = np.divide(beam, len(scans), dtype=np.float64)
+    return Spectrum(_axis(size, sampling_cm1(optics)), values, "single-beam", optics, record.time)
+
+
+def _resolution_cm1(scans: list[Scan], optics: Optics) -> float:
+    """The resolution asked for if the scans reach it, or else what they reach."""
+    short, long = min(scan.burst for scan in scans), min(scan.longer_side for scan in scans)
+    if short < FEWEST_BEFORE_BURST:
+        raise OpftirError(
+            f"the burst is only {short} samples from the scan's end, too few to find the phase; "
+            "check that the scan is whole and has a burst"
+        )
+    rate, asked = sampling_cm1(optics), optics.resolution_cm1
+    if asked is None:
+        both_sides = short >= NEARLY * long or optics.phase_correction == "magnitude"
+        return rate / (short if both_sides else long)
+    if rate / asked < FEWEST_BEFORE_BURST:
+        raise OpftirError(f"a resolution of {asked:g} cm-1 leaves too few samples; lower it")
+    if long >= (1 - SLACK) * rate / asked - 2:
+        return asked
+    fault = f"the scan reaches a resolution of {rate / long:.3g} cm-1, not {asked:g}"
+    if long < NEARLY * rate / asked:
+        raise OpftirError(
+            f"{fault}; check that the file is whole, and resolution_cm1 and samples_per_fringe"
+        )
+    warn(f"{fault}; using what it has")
+    return rate / long
+
+
+@functools.lru_cache(maxsize=16)
+def _completed(optics: Optics, resolution_cm1: float) -> Optics:
+    return dataclasses.replace(
         optics,
         laser_cm1=optics.laser_cm1 or HENE_CM1,
         samples_per_fringe=optics.samples_per_fringe or 1.0,
-        resolution_cm1=rate / reach,
-        apodization=name,
+        resolution_cm1=resolution_cm1,
+        apodization=optics.apodization or DEFAULT_WINDOW,
+        phase_correction=optics.phase_correction or "mertz",
+        phase_resolution_cm1=optics.phase_resolution_cm1 or PHASE_RESOLUTION_CM1,
+        zero_fill=optics.zero_fill or 1,
     )
-    axis = np.arange(size // 2 + 1) * (rate / size)
-    return Spectrum(axis, np.mean(beams, axis=0), "single-beam", used, record.time)
+
+
+def _reach(optics: Optics) -> float:
+    """The maximum path difference, in samples."""
+    assert optics.resolution_cm1
+    return round(sampling_cm1(optics) / optics.resolution_cm1, 6)
+
+
+def _magnitude(scan: Scan, optics: Optics, size: int) -> _Singles:
+    reach = _reach(optics)
+    if scan.burst < NEARLY * reach:
+        raise OpftirError("a magnitude spectrum needs a double-sided scan; use mertz")
+    magnitude: _Singles = np.abs(fft.rfft(_apodized(scan, optics.apodization, reach, size)))
+    return magnitude
+
+
+def _mertz(scan: Scan, optics: Optics, size: int) -> _Singles:
+    reach = _reach(optics)
+    wrapped = _apodized(scan, optics.apodization, reach, size)
+    if scan.burst < int(reach):
+        _ramp(wrapped, scan)
+    spectrum = fft.rfft(wrapped, overwrite_x=True)
+    spectrum *= _phase_turn(scan, optics, size)
+    beam: _Singles = spectrum.real
+    return beam
+
+
+def _apodized(scan: Scan, name: str | None, reach: float, size: int) -> _Singles:
+    """The windowed scan, zero-filled, with the burst first and what precedes it at the end."""
+    weights = _weights(name, reach)
+    before = min(scan.burst, weights.size - 1, size // 2 - 1)
+    after = min(scan.longer_side + 1, weights.size)
+    wrapped = np.zeros(size, np.float32)
+    wrapped[:after] = scan.samples[scan.burst : scan.burst + after]
+    wrapped[:after] *= weights[:after]
+    wrapped[-before:] = scan.samples[scan.burst - before : scan.burst]
+    wrapped[-before:] *= weights[before:0:-1]
+    return wrapped
+
+
+def _ramp(wrapped: _Singles, scan: Scan) -> None:
+    """Weight a one-sided scan so that each path difference counts twice, on whichever side."""
+    short = scan.burst
+    width = min(short, LONGEST_RAMP)
+    rise = np.arange(1, width + 1, dtype=np.float32) / width
+    wrapped[short - width + 1 : short + 1] *= 1 + rise
+    wrapped[short + 1 : wrapped.size // 2 + 1] *= 2
+    wrapped[wrapped.size - short :][:width] *= 1 - rise[::-1]
+
+
+def _phase_turn(scan: Scan, optics: Optics, size: int) -> NDArray[np.complex64]:
+    """exp(-i phase) at each wavenumber, from the samples on both sides of the burst."""
+    assert optics.phase_resolution_cm1
+    asked = max(sampling_cm1(optics) / optics.phase_resolution_cm1, FEWEST_BEFORE_BURST)
+    reach = min(asked, scan.burst, int(_reach(optics)))
+    name = DEFAULT_WINDOW if optics.apodization in RINGING_WINDOWS else optics.apodization
+    coarse_size = min(size, 1 << math.ceil(math.log2(8 * reach)))
+    turn = fft.rfft(_apodized(scan, name, reach, coarse_size), overwrite_x=True).conj()
+    turn /= np.maximum(np.abs(turn), np.finfo(np.float32).tiny)
+    # Each row holds two neighbours, real and imaginary; the product fills in between them.
+    pairs = np.stack((turn, np.append(turn[1:], turn[-1])), axis=1).view(np.float32)
+    fine = pairs @ _interpolation(size // coarse_size)
+    return fine.view(np.complex64).ravel()[: size // 2 + 1]
+
+
+@functools.lru_cache(maxsize=8)
+def _interpolation(factor: int) -> _Singles:
+    share = np.arange(factor) / factor
+    return np.kron(np.stack((1 - share, share)), np.eye(2)).astype(np.float32)
+
+
+@functools.lru_cache(maxsize=16)
+def _weights(name: str, reach: float) -> _Singles:
+    return window(name, np.arange(int(reach) + 1) / reach).astype(np.float32)
+
+
+@functools.lru_cache(maxsize=4)
+def _axis(size: int, rate_cm1: float) -> Floats:
+    axis = np.arange(size // 2 + 1) * (rate_cm1 / size)
+    axis.flags.writeable = False  # Every spectrum of a series shares it.
+    return axis

@@ -1,5 +1,6 @@
 """Apodization windows, as functions of u = path difference / its maximum."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -31,6 +32,17 @@ _SHAPES: dict[str, _Shape] = {
     "blackman-harris-4": _cosines(0.35875, 0.48829, 0.14128, 0.01168),
 }
 WINDOWS = tuple(_SHAPES)
+_SPELLINGS = {
+    "boxcar": r"box.?car",
+    "triangular": r"triang(le|ular)(?!.?squared)",
+    "happ-genzel": r"happ.?genzel|hamming",
+    **{
+        f"norton-beer-{strength}": rf"(beer|norton|\bn.?b)\W+{strength}|^{strength}\b"
+        for strength in ("weak", "medium", "strong")
+    },
+    "blackman-harris-3": r"blackman.?harris.?3|3.?term blackman",
+    "blackman-harris-4": r"blackman.?harris.?4|4.?term blackman",
+}
 
 
 def window(name: str, u: Floats) -> Floats:
@@ -39,3 +51,11 @@ def window(name: str, u: Floats) -> Floats:
         raise OpftirError(f"unknown apodization {name!r}; did you mean {nearest(name, WINDOWS)!r}?")
     u = np.abs(np.asarray(u, dtype=np.float64))
     return np.where(u <= 1, _SHAPES[name](u), 0.0)
+
+
+def named_window(words: str) -> str | None:
+    """The window that a maker's words describe, as in "Triangular Apodization"; else None."""
+    for name, pattern in _SPELLINGS.items():
+        if re.search(pattern, words, re.IGNORECASE):
+            return name
+    return None
