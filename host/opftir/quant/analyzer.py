@@ -8,6 +8,7 @@ import numpy as np
 from opftir.errors import OpftirError, concerning, warn
 from opftir.gases.reference import Air, Grid
 from opftir.quant.beam import Beam, Measurement, beam_of
+from opftir.quant.borrowing import with_borrowed_amounts
 from opftir.quant.judging import estimates_of, is_dark, region_fit
 from opftir.quant.line_shape import LineShape, smear_of
 from opftir.quant.method import Gas, Method
@@ -46,10 +47,10 @@ class Analyzer:
     def analyze(self, measurement: Measurement, weather: Weather | None = None) -> Result:
         beam, setting = self.beam(measurement), self.setting(weather)
         layout = self.layout(beam, setting)
-        solutions = [solve(region, beam, setting) for region in layout.regions]
+        solutions = list(filter(None, (solve(each, beam, setting) for each in layout.regions)))
         fits, estimates = [], []
-        for solution in filter(None, solutions):
-            fits.append(region_fit(solution))
+        for alone, solution in zip(solutions, with_borrowed_amounts(solutions), strict=True):
+            fits.append(region_fit(alone))
             estimates.append((solution.region, estimates_of(solution, fits[-1].misfit)))
         return Result(
             tuple(self._amount(gas, estimates, layout) for gas in self.method.gases),

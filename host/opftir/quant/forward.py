@@ -16,9 +16,10 @@ FINE_STEP_CM1 = 0.02  # Under half the width of nearly every line at one atmosph
 MARGIN_CM1, MARGIN_RESOLUTIONS = 12.0, 8  # Lines this far outside a region still reach into it.
 DARKEST = 1e-3  # Below this transmittance the logarithm says nothing.
 
-# A parameter vector is the amounts in ppm*m, followed by these three.
-WARMER, STRETCH, SMEAR_SQUARED = -3, -2, -1
-NUISANCES = 3
+# A parameter vector is the amounts in ppm*m, followed by these four. STRAY is the share of the
+# light that met no gas, beyond what a recorded stray light spectrum took away.
+WARMER, STRETCH, SMEAR_SQUARED, STRAY = -4, -3, -2, -1
+NUISANCES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +100,14 @@ class ForwardModel:
         rows = self._on_axis(np.concatenate([smeared, extra]))
         value, d1, d2, d3, by_smear = rows[count + 1 :]
         rest = stretch * (self.wavenumber_cm1 - self._centre_cm1)
-        seen = np.maximum(1 + value + rest * (d1 + rest * (d2 / 2 + rest * d3 / 6)), DARKEST)
+        lost = value + rest * (d1 + rest * (d2 / 2 + rest * d3 / 6))
+        through = 1 - float(parameters[STRAY])
+        seen = np.maximum(1 + through * lost, DARKEST)
 
         rows[count + 1] = (d1 + rest * d2) * self.wavenumber_cm1 / -LN10
         rows[count + 2] = by_smear / -LN10
-        return -np.log10(seen), rows[: count + NUISANCES] / seen
+        rows[count + 3] = lost / LN10 / through
+        return -np.log10(seen), rows[: count + NUISANCES] * (through / seen)
 
     def _smear(self, squared: float) -> tuple[Floats, Floats]:
         """The field of view's weight on each path difference, and its derivative.

@@ -18,7 +18,7 @@ EXPECTED_ERROR = 0.04  # Of the absorption: what real line lists and line shapes
 EXPECTED_RIPPLE = 2e-4  # Absorbance: real optics' faint fringes, which a quiet detector shows.
 NOISY_ABSORBANCE = 0.01
 STRETCH_LIMIT = 1e-3
-LEAST_RESPONSE = 0.1  # Of what a trace of the gas would give in clear air.
+LEAST_RESPONSE = 0.03  # Of what a trace of the gas would give in clear air.
 SMOOTH_CM1 = 50.0  # The misfit allows the baseline one more turn in each stretch this wide.
 
 
@@ -61,8 +61,7 @@ def estimates_of(solution: Solution, misfit: float) -> dict[str, Estimate]:
     for index, (gas, band) in enumerate(zip(region.gases, region.bands, strict=True)):
         flags[Flag.TOO_OPAQUE] = responses[index] @ band < LEAST_RESPONSE * (band @ band)
         estimates[gas.name] = Estimate(
-            float(solution.parameters[index]),
-            math.sqrt(solution.uncertainty[index, index]),
+            *solution.amount(index),
             frozenset(flag for flag, raised in flags.items() if raised),
         )
     return estimates

@@ -7,19 +7,30 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from opftir.gases.reference import Air
-from opftir.quant.covariance import Scatter
-from opftir.quant.forward import LN10, NUISANCES, SMEAR_SQUARED, STRETCH, WARMER, Absorptivities
+from opftir.quant.covariance import Covariance, Scatter
+from opftir.quant.forward import (
+    LN10,
+    NUISANCES,
+    SMEAR_SQUARED,
+    STRAY,
+    STRETCH,
+    WARMER,
+    Absorptivities,
+)
 from opftir.quant.regions import Region
-from opftir.quant.weighted import Prior, Step, likeliest_step, scatter_from
+from opftir.quant.shift import filtered
+from opftir.quant.weighted import SMOOTHEST_POINTS, Prior, Step, likeliest_step, scatter_from
 from opftir.spectra.types import Floats
 
 STRETCH_SIGMA = 3e-4
 STRETCH_SOUGHT = 2e-3  # The search for the lines goes this far either way.
 SMEAR_SIGMA = 5e-4
+STRAY_SIGMA = 0.002
 FIRST_ERROR = 0.03  # The share of the absorption that the model is taken to miss, at the start.
 DARK_SIGMAS = 3  # A point with less light than this many times the noise is given no say.
-MOST_STEPS = 25
-SETTLED_SIGMAS = 0.15
+USUAL_BASELINE_CM1 = 200.0  # A clear beam's shortest waves that stand above the noise.
+MOST_STEPS = 20
+SETTLED_SIGMAS = 0.3
 
 
 @dataclass(frozen=True)
@@ -58,6 +69,10 @@ class Solution:
     step: Step
     settled: bool
 
+    def amount(self, index: int) -> tuple[float, float]:
+        """A gas's ppm*m and its sigma."""
+        return float(self.parameters[index]), math.sqrt(self.uncertainty[index, index])
+
 
 def fit_region(region: Region, observed: Observed, setting: Setting) -> Solution:
     """Gauss-Newton steps, each under the weights that the one before left a residual for."""
@@ -68,7 +83,7 @@ def fit_region(region: Region, observed: Observed, setting: Setting) -> Solution
     prior = _prior(setting, parameters)
     parameters[SMEAR_SQUARED] = prior.mean[SMEAR_SQUARED]
     anchor = np.zeros_like(parameters)
-    scatter, roughness, settled = None, None, False
+    scatter, roughness = None, None
     for turn in range(MOST_STEPS):
         if turn and _outgrown(anchor, parameters, setting):
             gases, anchor = _absorptivities(region, setting, parameters), parameters
@@ -83,15 +98,36 @@ def fit_region(region: Region, observed: Observed, setting: Setting) -> Solution
         residual = step.covariance.scatter_in(step.residual)
         before, roughness = scatter, step.covariance.roughness
         scatter = scatter_from(step, residual, observed.noise, depth)
-        small = np.all(step.change**2 <= SETTLED_SIGMAS**2 * uncertainty.diagonal())
-        if settled := bool(turn and small and _alike(before, scatter)):
+        moved = float(np.sqrt(np.max(step.change**2 / uncertainty.diagonal())))
+        if turn and moved < SETTLED_SIGMAS and _alike(before, scatter):
             break
         if turn >= MOST_STEPS // 4:  # Weights that keep moving could chase each other for ever.
             scatter = _between(before, scatter, 1 / (turn - MOST_STEPS // 4 + 2) ** 2)
     absorbance = absorbance + change @ derivatives
     return Solution(
-        region, observed, parameters, uncertainty, absorbance, derivatives, residual, step, settled
+        region,
+        observed,
+        parameters,
+        uncertainty,
+        absorbance,
+        derivatives,
+        residual,
+        step,
+        moved < 1,
     )
+
+
+def expected_uncertainty(region: Region, setting: Setting, amounts: Floats, noise: float) -> Floats:
+    """The parameters' covariance if the model is right and the baseline is a usual one."""
+    parameters = np.concatenate([amounts, np.zeros(NUISANCES)])
+    gases = _absorptivities(region, setting, parameters)
+    absorbance, derivatives = region.model.evaluate(gases, parameters)
+    scatter, filter_ = Scatter(noise * 10**absorbance, np.zeros_like(absorbance)), region.filter
+    period = max(USUAL_BASELINE_CM1 / region.model.axis.step_cm1, 4)
+    roughness = filter_.roughness_at(scatter, min(period, SMOOTHEST_POINTS))
+    rows = filtered(np.vstack([derivatives, np.zeros_like(absorbance)]), filter_.taps)
+    covariance = Covariance(filter_, scatter, filter_.band(scatter), roughness)
+    return Step(covariance, rows, _prior(setting, parameters)).uncertainty
 
 
 def depth_of(absorbance: Floats, region: Region) -> Floats:
@@ -107,7 +143,7 @@ def _prior(setting: Setting, first: Floats) -> Prior:
     sigma[:-NUISANCES] = 1e6 * max(setting.length_m, 1)  # No more than the pure gas.
     sigma[WARMER] = setting.temperature_sigma_k
     mean[STRETCH], sigma[STRETCH] = first[STRETCH], STRETCH_SIGMA
-    sigma[SMEAR_SQUARED] = SMEAR_SIGMA**2
+    sigma[SMEAR_SQUARED], sigma[STRAY] = SMEAR_SIGMA**2, STRAY_SIGMA
     if setting.smear is not None:
         mean[SMEAR_SQUARED], sigma[SMEAR_SQUARED] = setting.smear**2, 1e-16
     return Prior(mean, sigma)
@@ -165,6 +201,7 @@ def _restrained(change: Floats, parameters: Floats, region: Region, turn: int) -
     """The change, kept to where the derivatives mean something."""
     resolution = region.model.line_shape.resolution_cm1 / float(region.model.wavenumber_cm1[-1])
     change = change * (1 if turn < MOST_STEPS // 3 else 0.5)
+    change[STRAY] = min(max(parameters[STRAY] + change[STRAY], -0.5), 0.5) - parameters[STRAY]
     change[WARMER] = min(max(change[WARMER], -20), 20)
     change[STRETCH] = min(max(change[STRETCH], -0.3 * resolution), 0.3 * resolution)
     smear_squared = parameters[SMEAR_SQUARED] + min(change[SMEAR_SQUARED], resolution**2 / 2)

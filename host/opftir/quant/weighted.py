@@ -16,6 +16,7 @@ SMOOTHEST_POINTS = 600
 ERROR_SHARES = np.concatenate([[0], np.geomspace(0.18, 64, 18)])[:, None]
 CLIP_SQUARED, CLIPPED_MEAN = 6.25, 0.9776  # For unit normal z, the mean of min(z^2, 6.25).
 OUTLIER_SQUARED = 9.0
+NOISIEST = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ def likeliest_step(
 def scatter_from(step: Step, residual: Floats, darkness: Floats, depth: Floats) -> Scatter:
     """Split a residual into noise, error in proportion to the absorption, and unknown lines.
 
-    Noise goes as `darkness`, and the model's error as `depth`.
+    Noise goes as `darkness`, its first estimate, and the model's error as `depth`.
     """
     covariance = step.covariance
     filter_, size = covariance.filter, len(residual)
@@ -105,8 +106,9 @@ def scatter_from(step: Step, residual: Floats, darkness: Floats, depth: Floats) 
     deviances = (np.log(shapes).mean(axis=1) + np.log(scales[:, 0])) * size
     # The least model error that the residual does not speak against.
     best = int(np.argmax(deviances <= deviances.min() + filter_.correlated_points))
-    noise = scales[best] * darkness**2
-    error = noise * (shapes[best] - 1)
+    # Only detector noise is apodized. Scatter beyond what the quiet stretches show is error.
+    noise = min(scales[best, 0], NOISIEST**2) * darkness**2
+    error = scales[best] * darkness**2 * shapes[best] - noise
 
     # A line that no reference has is given a variance of its own size, skirts included.
     reach = math.ceil(filter_.points_a_resolution)
@@ -114,4 +116,4 @@ def scatter_from(step: Step, residual: Floats, darkness: Floats, depth: Floats) 
     excess = np.maximum(squares - OUTLIER_SQUARED * (noise + error), 0)
     error += np.convolve(excess, skirts)[reach:-reach]
     # The error is as correlated as the noise, so as white noise it counts that many times.
-    return Scatter(np.sqrt(noise), np.sqrt(error * filter_.correlated_points))
+    return Scatter(np.sqrt(noise), np.sqrt(np.maximum(error, 0) * filter_.correlated_points))
