@@ -1,0 +1,302 @@
+"""The main loop: sleep, warm up, measure, hand over. Every wait in it also serves the host."""
+
+import gc
+import os
+import sys
+from binascii import hexlify
+
+from micropython import const
+
+from opftir_firmware import commands, settings
+from opftir_firmware.clock import Clock
+from opftir_firmware.flash import Saved
+from opftir_firmware.mirror import Mirror, MirrorError
+from opftir_firmware.power import STOPPED, Power, battery_level
+from opftir_firmware.recorder import InterruptError, Recorder
+from opftir_firmware.spool import Spool
+from opftir_firmware.store import Store
+from opftir_firmware.timetable import Timetable
+from opftir_protocol.device import Device, RefusalError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from opftir_firmware.board import Board
+
+_SPARE_BYTES = const(24 * 1024)  # Of heap, for messages and open files.
+_SILENCE_MS = const(3000)  # A host that leaves a record alone for so long is away.
+_HOLD_MS = const(20_000)  # The longest that a record stays in RAM.
+_LINGER_MS = const(300_000)  # With no schedule, stay warm for so long after a request.
+_READY_MS = const(30_000)  # Beyond its warm-up, for a rail to report ready.
+_NAP_MS = const(60_000)
+_UNREADY = {"laser": "laser", "source": "cold-source", "cooler": "warm-detector"}
+
+
+def run(board: "Board") -> str:
+    """Returns "reset" or "repl", with the rails off, when the host asks for one."""
+    return Controller(board).run()
+
+
+class Controller:
+    def __init__(self, board: "Board") -> None:
+        self.board = board
+        boot = hexlify(os.urandom(8)).decode()
+        self._clock = clock = Clock(board)
+        self.power = Power(board, clock)
+        self.timetable = Timetable(clock)
+        self.saved = Saved(board.folder)
+        self._spool = Spool(board.folder, board.spool_bytes, self.saved)
+        self._mirror = Mirror(board, self.pause)
+        self.store = Store(boot, clock, self._spool, self.saved)
+        self.device = Device(boot, clock.now, commands.handlers(self), self.store)
+        self._input = memoryview(bytearray(128))
+        self._output: memoryview | None = None
+        self.state = "idle"
+        self.faults: dict[str, int] = {}
+        self.last_error: str | None = None
+        self.leaving: str | None = None
+        self.requests: list[tuple[int, str, bool, dict[str, Any]]] = []
+        self.meter: dict[str, Any] | None = None
+        self.align_ms = self._warm_until_ms = self._billed_uj = self._sensed_ms = 0
+        self.align_until_ms: int | None = None
+        self._offered_ms = 0
+        self._ignored_ms = -1  # When the host last let a record go to flash without a word.
+        self.battery_level = STOPPED if self.saved.values.get("stopped") else 0
+        self.store.arena = arena = _claim_heap()
+        self._recorder = Recorder(board, clock, self._mirror, arena, self._fault)
+        self.limits = settings.limits(board, len(arena))
+        self._restore()
+
+    def run(self) -> str:
+        self.device.announce()
+        try:
+            while not self.leaving:
+                try:
+                    self._step()
+                except Exception as error:  # Nobody is there to restart it.
+                    self._fault("internal")
+                    self.last_error = repr(error)[:80]
+                    self._mirror.release()
+                    self.board.wait(1000, True)
+                    self._serve()
+            self.store.spill(self.board.feed)
+            self._serve()
+        finally:
+            self._mirror.release()
+            self.power.prepare(None)
+        return self.leaving
+
+    def pause(self, ms: int) -> None:
+        """The mirror's wait, which may end early. It is where a record can be cut short."""
+        self._wait(ms)
+        if self._clock.now() - self._sensed_ms > 1000:
+            self._watch_battery()
+        if self._mirror.moving and (self.leaving or self.battery_level == STOPPED):
+            raise InterruptError("interrupted" if self.leaving else "low-battery")
+
+    def interval_s(self) -> float | None:
+        if self.battery_level == STOPPED:
+            return None
+        return self.timetable.interval_s(self.schedule["interval_s"], self.battery_level)
+
+    def housekeeping(self) -> "dict[str, Any]":
+        sensed = self.board.sense()
+        millivolts = sensed.pop("battery_mv", None)
+        sensed["battery_v"] = None if millivolts is None else millivolts / 1000
+        return sensed
+
+    def _step(self) -> None:
+        self._watch_battery()
+        interval_s = self.interval_s()
+        due_ms = self.timetable.due_in_ms(interval_s)
+        if self.store.fresh and self._hold():
+            return
+        if self.battery_level == STOPPED:
+            self.align_ms = self._warm_until_ms = 0
+            if self.requests:
+                self._measure(*self.requests.pop(0))  # Answers it, with a flagged record.
+            else:
+                self._rest("stopped", None)
+        elif self.requests:
+            self._measure(*self.requests.pop(0))
+        elif self.align_ms:
+            self._align()
+        elif due_ms == 0:
+            self._measure(None, "sample", True, None)
+        else:
+            self._rest("idle", due_ms)
+
+    def _rest(self, state: str, due_ms: int | None) -> None:
+        lingering = due_ms is None and self._clock.now() < self._warm_until_ms
+        until_ms = 1000 if lingering else self.power.prepare(due_ms)
+        self._enter("warming" if due_ms and self.power.any_on() else state)
+        unscheduled = due_ms is None and self.schedule["interval_s"] is None
+        self._wait(min(until_ms or _NAP_MS, _NAP_MS), unscheduled)
+
+    def _hold(self) -> bool:
+        """Give the host time to fetch the record from RAM, which spares the flash a write."""
+        now = self._clock.now()
+        since_ms = max(self._offered_ms, self.store.asked_ms)
+        left_ms = min(since_ms + _SILENCE_MS, self._offered_ms + _HOLD_MS) - now
+        if left_ms > 0:
+            self._wait(left_ms)
+            return True
+        if self._ignored_ms < self._offered_ms:
+            if self.store.asked_ms < self._offered_ms:
+                self._ignored_ms = now
+            self.store.spill(self.board.feed, must=False)
+        return False
+
+    def _measure(
+        self, token: int | None, purpose: str, lit: bool, chosen: "dict[str, Any] | None"
+    ) -> None:
+        unready = self._warm_up(lit)
+        interval_s = self.interval_s()
+        if token is None:
+            if interval_s is None or self.leaving:
+                return
+            self.timetable.begin(interval_s)
+        self.store.spill(self.board.feed)
+        self._enter("measuring")
+        header = self._recorder.record(chosen or self.settings, lit)
+        header["flags"] += [flag for flag in unready if flag not in header["flags"]]
+        header["token"], header["purpose"], header["interval_s"] = token, purpose, interval_s
+        header["housekeeping"] = self.housekeeping()
+        used_uj = self.power.used_uj()
+        header["energy_j"] = (used_uj - self._billed_uj) / 1e6
+        self._billed_uj = used_uj
+        self.store.add(header)
+        if interval_s is None and self.battery_level != STOPPED:
+            self._warm_until_ms = self._clock.now() + _LINGER_MS
+        elif not self.requests:
+            self.power.prepare(self.timetable.due_in_ms(interval_s))
+        if self.schedule["spool_first"]:
+            self.store.spill(self.board.feed, must=False)
+        self._enter("idle")
+        self._offered_ms = self._clock.now()
+        self.device.announce()
+
+    def _warm_up(self, lit: bool) -> list[str]:
+        """Returns a flag for each rail that is not ready in time. The record is made anyway."""
+        deadline_ms = None
+        while self.battery_level != STOPPED and not self.leaving:
+            left_ms = self.power.prepare(0, lit)
+            if not left_ms:
+                unready = [_UNREADY[name] for name in self.power.unready()]
+                deadline_ms = deadline_ms or self._clock.now() + _READY_MS
+                if not unready or self._clock.now() >= deadline_ms:
+                    for flag in unready:
+                        self._fault(flag)
+                    return unready
+            self._enter("warming")
+            self._wait(min(left_ms or 1000, 10_000))
+            self._watch_battery()
+        return ["low-battery"] if self.battery_level == STOPPED else []
+
+    def _align(self) -> None:
+        self._warm_up(True)
+        self.store.spill(self.board.feed)
+        self._enter("aligning")
+        try:
+            while self.align_ms and not self.requests:
+                now = self._clock.now()
+                self.align_until_ms = self.align_until_ms or now + self.align_ms
+                if now >= self.align_until_ms:
+                    self.align_ms = 0
+                else:
+                    self.meter = self._recorder.align(self.settings)
+                    self._wait(50, True)
+            self._mirror.park()
+        except (MirrorError, InterruptError) as error:
+            if isinstance(error, MirrorError):
+                self._fault(str(error))
+            self.align_ms = 0
+            self._mirror.coast()
+        self.meter = None
+        self._warm_until_ms = self._clock.now() + _LINGER_MS
+
+    def _watch_battery(self) -> None:
+        self._sensed_ms = self._clock.now()
+        before = self.battery_level
+        level = battery_level(before, self.housekeeping()["battery_v"], self.schedule)
+        if level > before:  # A second look, so that one bad reading changes nothing.
+            level = min(
+                level, battery_level(before, self.housekeeping()["battery_v"], self.schedule)
+            )
+        self.battery_level = level
+        if (level == STOPPED) != (before == STOPPED):
+            self.saved.set("stopped", level == STOPPED)
+            if level == STOPPED:
+                self._fault("low-battery")
+
+    def _wait(self, ms: int, for_host: bool = False) -> None:
+        if self._serve():
+            return  # There may be more to send, or a command may have changed the plan.
+        store = self.store
+        if store.count() and store.asked_ms > self._ignored_ms:
+            left_ms = max(self._offered_ms, store.asked_ms) + _SILENCE_MS - self._clock.now()
+            if left_ms > 0 and not self._mirror.moving:
+                ms, for_host = min(ms, left_ms), True
+        self.board.wait(ms if self._output is None else min(ms, 10), for_host)
+
+    def _serve(self) -> bool:
+        """Take in commands and send what the port will take. True if the host said anything."""
+        board = self.board
+        size = board.read(self._input)
+        if size:
+            self.device.receive(self._input[:size])
+        if not self._mirror.moving:
+            try:
+                self._spool.flush()
+                self.saved.flush()
+            except OSError:
+                self._fault("flash")
+        board.feed()
+        for _ in range(4 if self._mirror.moving else 32):
+            if self._output is None:
+                self._output = self.device.next_frame()
+            if self._output is None:
+                return size > 0
+            sent = board.write(self._output)
+            if sent < len(self._output):
+                self._output = self._output[sent:]
+                return size > 0
+            self._output = None
+        return True
+
+    def _enter(self, state: str) -> None:
+        if state != self.state:
+            self.state = state
+            if state in ("idle", "warming", "stopped"):
+                self.board.indicate(state)
+
+    def _fault(self, name: str) -> None:
+        self.faults[name] = self.faults.get(name, 0) + 1
+
+    def _restore(self) -> None:
+        """The saved settings if this board can still meet them, else the finest that it can."""
+        saved, board = self.saved.values, self.board
+        self.schedule = settings.merged(settings.SCHEDULE, saved.get("schedule", {}))
+        self.settings = settings.merged(settings.SETTINGS, saved.get("settings", {}))
+        for resolution_cm1 in (1, 2, 4, 8, 16):
+            try:
+                settings.check_settings(self.settings, self.limits, board.laser_cm1)
+                return
+            except RefusalError:
+                fringe_hz = min(max(20000, board.fringe_hz[0]), board.fringe_hz[1])
+                fitted = {"resolution_cm1": resolution_cm1, "fringe_hz": fringe_hz}
+                self.settings = settings.merged(settings.SETTINGS, fitted)
+                if "settings" in saved:
+                    self.faults["settings"] = 1
+
+
+def _claim_heap() -> memoryview:
+    """Take the one large buffer that there will ever be."""
+    gc.collect()
+    size = gc.mem_free() - _SPARE_BYTES * (2 if sys.maxsize >> 31 else 1)
+    while True:
+        try:
+            return memoryview(bytearray(size & ~3))
+        except MemoryError:  # Free, but not in one piece.
+            size -= 512

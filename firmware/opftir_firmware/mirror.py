@@ -1,0 +1,93 @@
+"""Sweeps of the mirror: run up, sample, run out. Places are counted from where it rests."""
+
+from micropython import const
+
+from opftir_firmware import kernels
+from opftir_firmware.servo import ACCELERATION, Servo
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from opftir_firmware.board import Board
+
+_SETTLE_MS = const(24)  # At full speed, before the first sample.
+_COAST_MS = const(600)  # For a released mirror to come to rest.
+
+
+class MirrorError(Exception):
+    """Its text is "stall", "laser", "travel" or "overrun"."""
+
+
+class Mirror:
+    def __init__(self, board: "Board", pause: "Callable[[int], None]") -> None:
+        self._board = board
+        self._pause = pause
+        self.servo = Servo()
+        self.moving = False
+        self.fringe_hz = 0
+
+    def engage(self, fringe_hz: int, gains: tuple[int, int, int]) -> None:
+        if not self._board.ready("laser"):
+            raise MirrorError("laser")
+        self.fringe_hz = fringe_hz
+        self.servo.gains = gains
+        # A whole fringe, so that samples fall on the same edge of the laser signal.
+        self.servo.start(self._board.position() & ~3)
+        self.moving = True
+        self._board.start_servo(self.servo.step)
+
+    def park(self) -> None:
+        """Bring the mirror to where its spring is slack, and let go."""
+        self._go(0)
+        self.release()
+
+    def release(self) -> None:
+        self._board.stop_capture()
+        self._board.stop_servo()
+        self.moving = False
+
+    def coast(self) -> None:
+        """Let go after a fault, and wait until the spring has centred the mirror."""
+        self.release()
+        start = self._board.ticks_ms()
+        while (self._board.ticks_ms() - start) & 0x3FFFFFFF < _COAST_MS:
+            self._pause(100)
+
+    def run_up(self) -> int:
+        speed = self.fringe_hz // 250
+        return speed * _SETTLE_MS + speed * speed // (2 * ACCELERATION)
+
+    def sweep(self, scan: memoryview, low: int, count: int, stride: int, direction: int) -> None:
+        """Fill `scan` with samples from `low` upward, whichever way the mirror passes them."""
+        board, servo = self._board, self.servo
+        high = low + ((count - 1) * stride + 3 & ~3)
+        count = (high - low) // stride + 1  # Both ends lie on whole fringes.
+        ends = (low - self.run_up(), high + self.run_up())
+        if ends[0] < -board.travel or ends[1] > board.travel:
+            raise MirrorError("travel")
+        self._go(ends[direction < 0])
+        servo.watch(low, high)
+        board.capture(scan, count, servo.zero + (low if direction > 0 else high), direction, stride)
+        servo.move(ends[direction > 0], self.fringe_hz)
+        while True:
+            passed = servo.arrived()
+            if board.captured() >= count:
+                break
+            self._check()
+            if passed:
+                raise MirrorError("overrun")
+            self._pause(100)
+        board.stop_capture()
+        if direction < 0:
+            kernels.reverse(scan, count - 1)
+
+    def _go(self, place: int) -> None:
+        self.servo.move(place, self._board.fringe_hz[1])
+        while not self.servo.arrived():
+            self._check()
+            self._pause(2)
+
+    def _check(self) -> None:
+        if self.servo.tripped:
+            raise MirrorError("stall" if self._board.ready("laser") else "laser")

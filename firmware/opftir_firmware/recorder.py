@@ -1,0 +1,248 @@
+"""Makes one record: find the burst, then scan to and fro, gate each scan, and add the good ones."""
+
+from micropython import const
+
+from opftir_firmware import kernels
+from opftir_firmware.burst import CLIPPED, MARGIN, Burst
+from opftir_firmware.gate import Gate
+from opftir_firmware.mirror import MirrorError
+from opftir_firmware.settings import geometry
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from opftir_firmware.board import Board
+    from opftir_firmware.clock import Clock
+    from opftir_firmware.mirror import Mirror
+
+_MAX_SPEED_ERROR = 0.02
+_MISSES = const(4)  # Scans in a row without the burst, or clipped, before it is sought again.
+_RECOVERIES = const(3)
+_YOUNG = const(3)  # Up to so many scans may all have been bad; more have vouched for each other.
+
+
+class InterruptError(Exception):
+    """Raised in a wait to end the record early. Its text becomes a flag."""
+
+
+class Recorder:
+    """The sums lie at the start of `arena`, forward then backward; the rest takes each scan."""
+
+    def __init__(
+        self,
+        board: "Board",
+        clock: "Clock",
+        mirror: "Mirror",
+        arena: memoryview,
+        fault: "Callable[[str], None]",
+    ) -> None:
+        self._board = board
+        self._clock = clock
+        self._mirror = mirror
+        self._arena = arena
+        self._fault = fault
+        self._burst = Burst(board, mirror)
+        self._gate_key: object = None
+        self._looks = 0
+
+    def record(self, settings: "dict[str, Any]", lit: bool) -> "dict[str, Any]":
+        """Returns the header's fields. Without `lit`, no burst is expected."""
+        self._begin(settings, lit)
+        for recoveries in range(_RECOVERIES, -1, -1):
+            try:
+                self._engage(settings)
+                self._scan_all(settings["scans"])
+                self._mirror.park()
+                break
+            except InterruptError as error:
+                self._flag(str(error))
+                self._mirror.coast()
+                break
+            except MirrorError as error:
+                self._fault(str(error))
+                self._mirror.coast()
+                if sum(self._scans) >= settings["scans"]:
+                    break
+                if not recoveries:
+                    self._flag(str(error))
+        if sum(self._scans) < settings["scans"]:
+            self._flag("incomplete")
+        return self._header(settings)
+
+    def align(self, settings: "dict[str, Any]") -> "dict[str, Any]":
+        """One short pass over the burst, for the meter. The mirror stays engaged."""
+        burst, stride = self._burst, geometry(settings, self._board.laser_cm1)[0]
+        if not self._mirror.moving:
+            self._engage(settings)
+        ranging = settings["gain"] is None
+        found = burst.look(self._arena, stride, burst.place or 0, ranging)
+        if not found and (burst.place is None or self._looks % 32 == 0):
+            found = burst.find(self._arena, stride, ranging)
+            burst.place = burst.place or 0
+        self._looks += 1
+        return {
+            "scan": self._looks,
+            "peak": burst.peak / 32768,
+            "gain": self._board.gains[burst.gain],
+            "clipped": int(burst.peak >= CLIPPED),
+            "burst": (burst.place or 0) // stride if found else None,
+            "speed_error": self._mirror.servo.speed_error(settings["fringe_hz"]),
+        }
+
+    def _begin(self, settings: "dict[str, Any]", lit: bool) -> None:
+        self._stride, self._points, self._before = geometry(settings, self._board.laser_cm1)
+        size = 4 * self._points
+        self._sums = (self._arena[:size], self._arena[size : 2 * size])
+        self._scan = self._arena[2 * size :]
+        self._lit = lit
+        self._ranging = settings["gain"] is None
+        self._passes_left = 2 * settings["scans"] + 16
+        self._scans = [0, 0]
+        self._speed_squares = [0.0, 0.0]
+        self._rejected: dict[str, int] = {}
+        self._flags: list[str] = []
+        self._start_ms = self._clock.now()
+        self._end_ms = self._peak = 0
+        self._unchecked = False
+        self._discard("", 0, 1)
+
+    def _engage(self, settings: "dict[str, Any]") -> None:
+        if settings["gain"] is not None:
+            self._burst.gain = self._board.gains.index(settings["gain"])
+        self._board.set_gain(self._burst.gain)
+        gains = (int(settings["servo_kp"]), int(settings["servo_ki"]), int(settings["servo_kd"]))
+        self._mirror.engage(int(settings["fringe_hz"]), gains)
+
+    def _scan_all(self, wanted: int) -> None:
+        misses, direction = _MISSES, 1
+        cause = None
+        while sum(self._scans) < wanted and self._passes_left:
+            if misses >= _MISSES:
+                if not self._acquire(cause == "clipped"):
+                    return
+                misses, direction = 0, 1
+            self._passes_left -= 1
+            cause = self._scan_once(direction)
+            if cause:
+                self._reject(cause, 1)
+            misses = misses + 1 if cause in ("burst", "clipped") else 0
+            direction = -direction
+
+    def _acquire(self, clipping: bool) -> bool:
+        """Get ready to scan. False, with a flag, if there is nothing worth scanning."""
+        burst = self._burst
+        if self._lit:
+            gain = burst.gain
+            ranging = self._ranging and (clipping or not sum(self._scans))
+            found = burst.find(self._scan, self._stride, ranging)
+            if burst.gain != gain:
+                self._discard("clipped", 0, 1)  # One record has one gain.
+            if not found or burst.peak >= CLIPPED and clipping:
+                self._flag("clipped" if burst.peak >= CLIPPED else "blocked")
+                return False
+            burst.learn(self._scan, self._stride, not self._scans[0], not self._scans[1])
+        key = (self._points, self._stride, burst.gain, self._lit)
+        if key != self._gate_key:
+            self._gate_key = key
+            self._gate = Gate(self._points + 2 * MARGIN, self._before + MARGIN, self._stride)
+        if not sum(self._scans):
+            self._gate.begin()
+        self._unchecked = False
+        self._board.indicate("scan")
+        return True
+
+    def _scan_once(self, direction: int) -> str | None:
+        """Returns why the scan was not added, if it was not."""
+        gate, side = self._gate, int(direction < 0)
+        low = (self._burst.place or 0) - (self._before + MARGIN) * self._stride
+        start_ms = self._clock.now()
+        self._mirror.sweep(self._scan, low, self._points + 2 * MARGIN, self._stride, direction)
+        end_ms = self._clock.now()
+        speed_error = self._mirror.servo.speed_error(self._mirror.fringe_hz)
+        gate.survey(self._scan, self._lit)
+        shift, cause = self._follow_burst(direction) if self._lit else (0, None)
+        signal = gate.fault()
+        if speed_error > _MAX_SPEED_ERROR:
+            return "speed"
+        if cause and (cause == "slip" or signal in (None, "noise")):
+            return cause
+        if signal:
+            if signal != "clipped" and gate.strike():
+                self._flag("unsteady")
+            return signal
+        spoilt = gate.accept()
+        if spoilt and sum(self._scans) <= _YOUNG:
+            self._discard(spoilt, 0, 1)
+        if not sum(self._scans):
+            self._start_ms, self._peak = start_ms, 0
+        kernels.add(self._sums[side], self._scan, MARGIN + shift, self._points)
+        self._scans[side] += 1
+        self._speed_squares[side] += speed_error * speed_error
+        self._peak = max(self._peak, gate.height)
+        self._end_ms = end_ms
+        self._unchecked = direction > 0
+        return None
+
+    def _follow_burst(self, direction: int) -> tuple[int, str | None]:
+        """Keep the scan window on the burst. Returns its shift, and any reason to refuse the scan.
+
+        A lost fringe displaces every later sample. The servo sees it as a jump; failing that, it
+        shows when the mirror next passes the burst, by when a forward scan has been added.
+        """
+        burst, jumped = self._burst, self._mirror.servo.jumped
+        shift = burst.match(self._scan, self._before + MARGIN, direction, self._gate.noise)
+        place = burst.place or 0
+        if shift is None:
+            if self._stride == 8:  # One lost fringe is half a sample: try the other half.
+                burst.place = place ^ 4
+            self._unchecked = self._unchecked and not jumped
+            return 0, "slip" if jumped else "burst"
+        moved = int(shift * self._stride / 4) * 4
+        burst.place = place + moved
+        unseen = self._unchecked and moved != 0 and not jumped
+        self._unchecked = False
+        if moved:
+            self._fault("miscount")
+        if unseen:
+            self._discard("slip", 0)
+        return shift, "slip" if jumped or (moved and direction < 0) else None
+
+    def _discard(self, cause: str, *sides: int) -> None:
+        for side in sides:
+            kernels.clear(self._sums[side], self._points)
+            self._reject(cause, self._scans[side])
+            self._scans[side] = 0
+            self._speed_squares[side] = 0.0
+
+    def _reject(self, cause: str, scans: int) -> None:
+        if scans:
+            self._rejected[cause] = self._rejected.get(cause, 0) + scans
+
+    def _flag(self, flag: str) -> None:
+        if flag not in self._flags:
+            self._flags.append(flag)
+
+    def _header(self, settings: "dict[str, Any]") -> "dict[str, Any]":
+        scans = sum(self._scans)
+        header = {key: settings[key] for key in ("resolution_cm1", "samples_per_fringe")}
+        header.update(
+            size=8 * self._points if scans else 0,
+            uptime_ms=self._start_ms,
+            duration_ms=(self._end_ms if scans else self._clock.now()) - self._start_ms,
+            sampling_ms=scans * self._points * self._stride * 250 // int(settings["fringe_hz"]),
+            laser_cm1=self._board.laser_cm1,
+            fringe_hz=settings["fringe_hz"],
+            points=self._points,
+            burst=self._before,
+            scans=self._scans,
+            gain=self._board.gains[self._burst.gain],
+            zero=0,
+            peak=(self._peak if scans else self._burst.peak) / 32768,
+            rejected=self._rejected,
+            speed_error=(sum(self._speed_squares) / max(scans, 1)) ** 0.5,
+            flags=self._flags,
+            source=self._lit,
+        )
+        return header

@@ -1,0 +1,101 @@
+"""The records that await the host: the newest in RAM, where it was summed, and the rest in flash."""
+
+from binascii import crc32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from opftir_firmware.clock import Clock
+    from opftir_firmware.flash import Saved
+    from opftir_firmware.spool import Spool
+
+_MAX_EPOCHS = 16
+
+
+class Store:
+    def __init__(self, boot: str, clock: "Clock", spool: "Spool", saved: "Saved") -> None:
+        self._boot = boot
+        self._clock = clock
+        self.arena = memoryview(b"")  # Claimed last, from what heap is left.
+        self._spool = spool
+        self._saved = saved
+        self._seq = 0
+        self._untimed = False  # Whether a record of this boot was made before the clock was set.
+        self._reading: str | None = None
+        self.fresh: dict[str, Any] | None = None  # The header of the record in RAM.
+        self.asked_ms = 0  # When the host last dealt with a record.
+
+    def add(self, header: "dict[str, Any]") -> None:
+        """Name the record that lies in the arena, and offer it."""
+        self._seq += 1
+        epoch = self._clock.boot_unix_ms
+        self._untimed = self._untimed or epoch is None
+        header["boot"], header["seq"] = self._boot, self._seq
+        header["crc"] = crc32(self.arena[: header["size"]])
+        header["unix_ms"] = None if epoch is None else epoch + header["uptime_ms"]
+        self.fresh = header
+
+    def spill(self, feed: "Callable[[], None]", must: bool = True) -> None:
+        """Move the record from RAM to flash. If that fails and it `must` go, it is dropped."""
+        if self.fresh:
+            self._reading = None
+            body = self.arena[: self.fresh["size"]]
+            cause = self._spool.add(self.fresh, body, self._clock.now(), feed)
+            if cause and must:
+                self._spool.drop(cause)
+            if must or not cause:
+                self.fresh = None
+
+    def set_clock(self, unix_ms: int) -> None:
+        epoch = self._clock.boot_unix_ms = unix_ms - self._clock.now()
+        if self._untimed and self.count():
+            # Saved, so that those records keep their times through a later reboot.
+            older = [pair for pair in self._epochs() if self._spool.find(pair[0])]
+            self._saved.set("epochs", older[1 - _MAX_EPOCHS :] + [[self._boot, epoch]])  # noqa: RUF005
+        self._untimed = False
+
+    def count(self) -> int:
+        return self._spool.count + (self.fresh is not None)
+
+    def header(self, token: int | None) -> "dict[str, Any] | None":
+        self.asked_ms = self._clock.now()
+        header = self._find(token)
+        if header and header["unix_ms"] is None:
+            for boot, epoch in self._epochs():
+                if boot == header["boot"]:
+                    header["unix_ms"] = epoch + header["uptime_ms"]
+        return header
+
+    def read(self, boot: str, seq: int, offset: int, into: memoryview) -> int | None:
+        self.asked_ms = self._clock.now()
+        if self.fresh and self._is_fresh(boot, seq):
+            size: int = max(0, min(len(into), self.fresh["size"] - offset))
+            into[:size] = self.arena[offset : offset + size]
+            return size
+        part = f"-{boot}-{seq}-"
+        if self._reading is None or part not in self._reading:
+            self._reading = self._spool.find(part)
+        return self._spool.read(self._reading, offset, into) if self._reading else None
+
+    def release(self, boot: str, seq: int) -> None:
+        self.asked_ms = self._clock.now()
+        self._reading = None
+        if self._is_fresh(boot, seq):
+            self.fresh = None
+        elif name := self._spool.find(f"-{boot}-{seq}-"):
+            self._spool.release(name)
+
+    def _find(self, token: int | None) -> "dict[str, Any] | None":
+        while name := self._spool.find("", "" if token is None else f"-{token}"):
+            if header := self._spool.header(name):
+                return header
+        return self.fresh if self.fresh and token in (None, self.fresh["token"]) else None
+
+    def _is_fresh(self, boot: str, seq: int) -> bool:
+        return self.fresh is not None and (boot, seq) == (self._boot, self._seq)
+
+    def _epochs(self) -> "list[list[Any]]":
+        epochs: list[list[Any]] = self._saved.values.get("epochs", [])
+        return epochs
