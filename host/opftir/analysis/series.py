@@ -7,7 +7,7 @@ from opftir.quant.beam import Measurement
 from opftir.quant.method import Method
 from opftir.quant.results import Amount, Flag, Result, Weather
 from opftir.spectra.screening import RunningReference, Screening, inspect_record
-from opftir.spectra.types import Interferogram
+from opftir.spectra.types import Interferogram, Optics
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,18 @@ class Unjudged:
 
     screening: Screening | None
     result: Result
+
+
+class Screen:
+    """Screening alone, for a series that is not to be quantified by the method."""
+
+    def __init__(self, optics: Optics) -> None:
+        self._optics, self._reference = optics, RunningReference()
+
+    def rejection(self, measurement: Measurement) -> str | None:
+        if not isinstance(measurement, Interferogram):
+            return None
+        return self._reference.judge(inspect_record(measurement, self._optics))
 
 
 class Series:

@@ -70,9 +70,9 @@ class ForwardModel:
                 values[extra_k, index] = reference.absorbance(self.fine, there)
         return Absorptivities(values[0], values[1] - values[0], warmer_k)
 
-    def blurred(self, fine: Floats, beyond: int = 0) -> Floats:
+    def blurred(self, fine: Floats, beyond: int = 0, stretch: float = 0.0) -> Floats:
         """Rows at full resolution as the instrument shows them, `beyond` steps past each end."""
-        return self._on_axis(self._interferograms(fine) * self._window, beyond)
+        return self._on_axis(self._interferograms(fine) * self._moved(stretch), beyond)
 
     def evaluate(self, gases: Absorptivities, parameters: Floats) -> tuple[Floats, Floats]:
         """The absorbance, and its derivative by each parameter as rows."""
@@ -92,7 +92,7 @@ class ForwardModel:
 
         # The centre moves exactly; the small remainder across the region is a Taylor series.
         slope = 2j * np.pi * self._path_cm
-        waves = waves * (self._window * np.exp(slope * (stretch * self._centre_cm1)))
+        waves = waves * self._moved(stretch)
         smear, by_smear = self._smear(float(parameters[SMEAR_SQUARED]))
         smeared = waves * smear
         first = smeared[-1] * slope
@@ -108,6 +108,11 @@ class ForwardModel:
         rows[count + 2] = by_smear / -LN10
         rows[count + 3] = lost / LN10 / through
         return -np.log10(seen), rows[: count + NUISANCES] * (through / seen)
+
+    def _moved(self, stretch: float) -> np.ndarray:
+        """The window, with the phase that moves the region's centre as this stretch does."""
+        phase = 2j * np.pi * stretch * self._centre_cm1 * self._path_cm
+        return np.asarray(self._window * np.exp(phase))
 
     def _smear(self, squared: float) -> tuple[Floats, Floats]:
         """The field of view's weight on each path difference, and its derivative.

@@ -67,8 +67,11 @@ def estimates_of(solution: Solution, misfit: float) -> dict[str, Estimate]:
     return estimates
 
 
-def _misfit(solution: Solution) -> float:
-    """Judged against a stiff baseline and the beam's own noise, which a bad fit cannot inflate."""
+def surprises(solution: Solution) -> tuple[Floats, Floats]:
+    """Wavenumbers, and the shift ratio's residual there in units of what a good fit would leave.
+
+    It is judged against a stiff baseline and the beam's own noise, which a bad fit cannot inflate.
+    """
     region, observed = solution.region, solution.observed
     lag = min(math.ceil(2 * region.filter.points_a_resolution), len(observed.values) // 4)
     left = observed.values - solution.absorbance
@@ -79,7 +82,13 @@ def _misfit(solution: Solution) -> float:
     smooth = _polynomials(len(sigma), min(degree, len(sigma) // 4)) / sigma
     z = (left[lag:] - left[:-lag]) / sigma
     z -= np.linalg.solve(smooth @ smooth.T, smooth @ z) @ smooth
-    return math.sqrt(z @ z / (len(z) - len(smooth)))
+    x = region.model.wavenumber_cm1
+    return (x[lag:] + x[:-lag]) / 2, z
+
+
+def _misfit(solution: Solution) -> float:
+    _, z = surprises(solution)
+    return math.sqrt(z @ z / len(z))
 
 
 @lru_cache(maxsize=32)

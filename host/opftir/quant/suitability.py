@@ -22,7 +22,7 @@ def reference_flags(method: Method, regions: Sequence[Region]) -> dict[str, set[
         for gas in region.gases:
             if gas in region.targets or not gas.regions_cm1:
                 flags[gas.name] |= {Flag.MODELLED_REFERENCE} if modelled else set()
-                flags[gas.name] |= {Flag.REFERENCE_UNSUITABLE} if _coarse(gas, region) else set()
+                flags[gas.name] |= {Flag.REFERENCE_UNSUITABLE} if is_coarse(gas, region) else set()
     for gas in method.gases:
         twins = [look_alikes(gas, region) for region in regions if gas in region.targets]
         if all(twins):
@@ -49,7 +49,7 @@ def look_alikes(gas: Gas, region: Region) -> list[str]:
     return [name for name, part in zip(names, mix, strict=True) if abs(part) > abs(mix).max() / 10]
 
 
-def _coarse(gas: Gas, region: Region) -> bool:
+def is_coarse(gas: Gas, region: Region) -> bool:
     theirs, ours = gas.reference.resolution_cm1, region.model.line_shape.resolution_cm1
     if theirs is None or theirs <= COARSER * ours:
         return False

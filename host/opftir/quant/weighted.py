@@ -55,10 +55,17 @@ class Step:
         inverse = lapack.dpotrs(self._factor, np.eye(len(self._factor)))[0]
         return np.asarray(inverse * np.outer(self._prior.sigma, self._prior.sigma))
 
-    def unexplained(self, white: Floats) -> Floats:
-        """Whitened rows, less what the parameters could mimic."""
-        mimic = lapack.dpotrs(self._factor, self.derivatives @ white.T)[0]
-        return np.asarray(white - mimic.T @ self.derivatives)
+    def cost(self, index: int) -> float:
+        """What the deviance charges for having this parameter at all."""
+        return math.log(self._prior.sigma[index] ** 2 / self.uncertainty[index, index])
+
+    def trial(self, rows: Floats) -> tuple[Floats, Floats]:
+        """For each row as one more parameter's derivative: its value over its variance, and one
+        over its variance."""
+        white = self.covariance.whiten(rows)
+        overlap = self.derivatives @ white.T
+        mimicked = np.sum(overlap * lapack.dpotrs(self._factor, overlap)[0], axis=0)
+        return white @ self.residual, np.maximum(np.sum(white**2, axis=1) - mimicked, 0)
 
 
 def likeliest_step(
