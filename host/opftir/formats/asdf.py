@@ -1,6 +1,7 @@
 """The number tables of JCAMP-DX, plain or compressed (PAC, SQZ, DIF and DUP)."""
 
 import re
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -28,7 +29,7 @@ _DUPLICATE = {c: str(n) for n, c in enumerate("STUVWXYZs", 1)}
 class Ordinates:
     """An (X++(Y..Y)) table: its values, and for each line its x and the index that x belongs to."""
 
-    values: list[float]
+    values: "array[float]"
     line_x: list[float]
     line_index: list[int]
 
@@ -38,9 +39,9 @@ def plain_numbers(text: str) -> list[float]:
 
 
 def ordinates(text: str, expected: int) -> Ordinates:
-    """Decode a table, checking the value that a line repeats after one that ends in a difference."""
+    """Decode a table. After a line that ends in a difference, the next repeats its last value."""
     tokens = _TOKEN if _COMPRESSED.search(text) else _PLAIN_TOKEN
-    table = Ordinates([], [], [])
+    table = Ordinates(array("d"), [], [])
     lines = [line for line in text.split("\n") if line.strip()]
     repeats = False
     for number, line in enumerate(lines, 1):

@@ -1,29 +1,33 @@
 """Galactic SPC files: the old and the new format, with one curve or many."""
 
+import dataclasses
 import struct
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 import numpy as np
 
 from opftir.errors import OpftirError
-from opftir.formats.block import Block, Kind, check_size
-from opftir.spectra.types import Floats
+from opftir.formats.block import Block, Kind, check_size, kind_named, padded_text
+from opftir.formats.dates import civil_time
+from opftir.formats.stated import key_values, optics_fields, stated_optics, stated_time
+from opftir.spectra.types import HENE_CM1, Floats, Optics
 
 NEW, NEW_BIG_ENDIAN, OLD = 0x4B, 0x4C, 0x4D
 HEADER = "BBBbIddIBBBBI9s9sH32s130s30sI260x"
 OLD_HEADER = "BBhfffBBHBBBB8sHH28s130s30s"
 SUBHEADER = "BbHfffIIf4x"
 LOG_HEADER = "IIIII44x"
+MAX_LOG_BYTES = 2**16
 FLOATS = -128  # In place of an exponent.
-SHORT_VALUES, MULTIPLE, OWN_LABELS, OWN_X, STORED_X = 0x01, 0x04, 0x20, 0x40, 0x80
+SHORT_VALUES, MULTIPLE, OWN_X, STORED_X = 0x01, 0x04, 0x40, 0x80
 X_UNITS = {0: "arbitrary", 1: "cm-1", 2: "um", 3: "nm", 13: "Raman shift", 22: "points"}
 KINDS: dict[int, Kind] = {
-    0: "single-beam",
     1: "interferogram",
     2: "absorbance",
     128: "transmittance",
-    130: "single-beam",
+    130: "single-beam",  # "Arbitrary or single beam with valley peaks"
 }
 
 
@@ -55,17 +59,80 @@ def parse_spc(content: bytes) -> list[Block]:
         curves = _curves(content, header)
     except (struct.error, ValueError):
         raise OpftirError("this SPC file is cut short; copy or export it again") from None
+    log = _log(content, header)
+    kind = kind_named(log.get("yunits", "")) or KINDS.get(header.y_code)
+    x_unit = log.get("xunits") or X_UNITS.get(header.x_code, f"SPC x type {header.x_code}")
+    y_unit = log.get(
+        "yunits", "" if header.y_code in (0, *KINDS) else f"SPC y type {header.y_code}"
+    )
+    optics, time = _optics(header, log, kind), stated_time(log) or header.time
+    directions = 2 if log.get("directions") == "2" else 1
     return [
-        Block(
-            x,
-            y,
-            KINDS.get(header.y_code),
-            X_UNITS.get(header.x_code, f"SPC x type {header.x_code}"),
-            title=header.comment,
-            time=header.time,
-        )
+        Block(x, y, kind, x_unit, y_unit, header.comment, optics, time, log, directions)
         for x, y in curves
     ]
+
+
+def format_spc(blocks: Sequence[Block]) -> bytes:
+    """The new format, in floating point. One header serves all blocks, so they must be alike."""
+    first = blocks[0]
+    if any((block.kind, block.x_unit) != (first.kind, first.x_unit) for block in blocks):
+        raise OpftirError("an SPC file holds curves of one kind; choose one with --block")
+    shared = all(np.array_equal(block.x, first.x) for block in blocks)
+    flags = MULTIPLE * (len(blocks) > 1) | OWN_X * (not shared)
+    flags |= STORED_X * (not shared or not first.is_even)
+    body = first.x.astype("<f4").tobytes() if flags & STORED_X and shared else b""
+    for index, block in enumerate(blocks):
+        points = 0 if shared else block.y.size
+        body += struct.pack("<" + SUBHEADER, 0, FLOATS, index, index, index + 1, 0, points, 0, 0)
+        body += np.concatenate((block.x[:points], block.y)).astype("<f4").tobytes()
+    log = optics_fields(first) | {"xunits": first.x_unit, "yunits": first.y_label}
+    log |= {"time": first.time.isoformat()} if first.time else {}
+    text = "".join(f"{key} = {value}\r\n" for key, value in log.items()).encode() + b"\0"
+    start = struct.calcsize("<" + LOG_HEADER)
+    size = start + len(text)
+    log_header = struct.pack("<" + LOG_HEADER, size, -(-size // 4096) * 4096, start, 0, 0)
+    return _packed_header(blocks, flags, len(body)) + body + log_header + text
+
+
+def _packed_header(blocks: Sequence[Block], flags: int, body_bytes: int) -> bytes:
+    first = blocks[0]
+    x_code = next((code for code, unit in X_UNITS.items() if unit == first.x_unit), 0)
+    y_code = next((code for code, kind in KINDS.items() if kind == first.kind), 0)
+    t = first.time
+    date = t.year << 20 | t.month << 16 | t.day << 11 | t.hour << 6 | t.minute if t else 0
+    resolution = f"{first.optics.resolution_cm1:.4g}" if first.optics.resolution_cm1 else ""
+    points = 0 if flags & OWN_X else first.y.size
+    return struct.pack(
+        "<" + HEADER,
+        *(flags, NEW, 0, FLOATS, points, first.x[0], first.x[-1], len(blocks), x_code, y_code),
+        *(0, 0, date, resolution.encode(), b"opftir", 0, b""),
+        *(first.title.encode("cp1252", errors="replace")[:129], b""),
+        struct.calcsize("<" + HEADER) + body_bytes,
+    )
+
+
+def _log(content: bytes, header: _Header) -> dict[str, str]:
+    """The "key = value" lines that may follow the data. Nothing depends on their being whole."""
+    if not header.size <= header.log_offset <= len(content) - struct.calcsize(LOG_HEADER):
+        return {}
+    size, _, start, _, _ = struct.unpack_from(header.order + LOG_HEADER, content, header.log_offset)
+    text = content[header.log_offset + start : header.log_offset + min(size, MAX_LOG_BYTES)]
+    return key_values(padded_text(text).splitlines())
+
+
+def _optics(header: _Header, log: Mapping[str, str], kind: Kind | None) -> Optics:
+    said = {
+        "laser_cm1": log.get("laser_wavenumber") or log.get("lwn", ""),
+        "resolution_cm1": header.resolution,
+        "apodization": log.get("apod", ""),
+    }
+    optics = stated_optics(said | dict(log))
+    if kind == "interferogram" and header.x_code == 1 and optics.samples_per_fringe is None:
+        # Such an axis ends at the highest wavenumber that the sampling can carry.
+        rate = 2 * abs(header.last_x - header.first_x) / (optics.laser_cm1 or HENE_CM1)
+        return dataclasses.replace(optics, samples_per_fringe=rate or None)
+    return optics
 
 
 def _new_header(content: bytes) -> _Header:
@@ -73,11 +140,11 @@ def _new_header(content: bytes) -> _Header:
     flags, _, _, *values = struct.unpack_from(order + HEADER, content)
     exponent, points, first, last, curves, x_code, y_code, _, _, date = values[:10]
     resolution, _, _, _, comment, _, log_offset = values[10:]
-    time = _time(date >> 20, date >> 16 & 15, date >> 11 & 31, date >> 6 & 31, date & 63)
+    time = civil_time(date >> 20, date >> 16 & 15, date >> 11 & 31, date >> 6 & 31, date & 63)
     curves = curves if flags & MULTIPLE else 1
     return _Header(
         *(order, struct.calcsize(order + HEADER), flags, exponent, points, first, last, curves),
-        *(x_code, y_code, time, _text(resolution), _text(comment), log_offset),
+        *(x_code, y_code, time, padded_text(resolution), padded_text(comment), log_offset),
     )
 
 
@@ -91,7 +158,7 @@ def _old_header(content: bytes) -> _Header:
     curves = -((size - len(content)) // each) if flags & MULTIPLE else 1
     return _Header(
         *("<", size, flags, exponent, int(points), first, last, curves, x_code, y_code),
-        *(_time(year & 0xFFF, *values[:4]), _text(values[4]), _text(values[8])),
+        *(civil_time(year & 0xFFF, *values[:4]), padded_text(values[4]), padded_text(values[8])),
     )
 
 
@@ -132,14 +199,3 @@ def _values(
     if content[1] == OLD and width == 4:  # The old format has the high 16 bits first.
         stored = stored.view("<u2").reshape(-1, 2)[:, ::-1].copy().view("<i4").ravel()
     return np.ldexp(stored.astype(np.float64), exponent - 8 * width), offset + stored.nbytes
-
-
-def _time(year: int, month: int, day: int, hour: int, minute: int) -> datetime | None:
-    try:
-        return datetime(year, month, day, hour, minute, tzinfo=UTC)
-    except ValueError:
-        return None
-
-
-def _text(field: bytes) -> str:
-    return field.partition(b"\0")[0].decode("cp1252", errors="replace").strip()

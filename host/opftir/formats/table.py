@@ -71,7 +71,8 @@ class Table:
 def read_table(path: Path, columns: Collection[str]) -> Table:
     """The table whose header is the row that names most of `columns`."""
     with concerning(path):
-        lines = split_lines(read_text(path, MAX_TABLE_BYTES))
+        check_rows(text := read_text(path, MAX_TABLE_BYTES))
+        lines = text.rstrip("\x1a").split("\n")
         start, delimiter, names = _header(lines, columns)
         rows = dict(_rows(lines, start + 1, delimiter, names, columns))
         if not rows:
@@ -79,10 +80,9 @@ def read_table(path: Path, columns: Collection[str]) -> Table:
     return Table(path, names, tuple(rows.values()), tuple(rows))
 
 
-def split_lines(text: str) -> list[str]:
+def check_rows(text: str) -> None:
     if text.count("\n") > MAX_ROWS:
         raise OpftirError(f"has more than the limit of {MAX_ROWS} lines; split it")
-    return text.rstrip("\x1a").split("\n")
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:

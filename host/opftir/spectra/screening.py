@@ -26,7 +26,7 @@ FLASH_OVER_MEDIAN = 8.0  # Noise alone reaches about 4.
 LEAST_FLASH = 3e-5  # Of the burst's height: what the dark band's filter lets through of the light.
 END_LEAK = 0.25  # Of the signal at a scan's end, whose sudden stop spreads into the dark band.
 ECHO_IF_DARK, ECHO_IF_LIT = 0.05, 0.5  # Of what the burst itself puts into the dark band.
-LIT = 0.08  # A saturation figure above this is more likely light than nonlinearity.
+LIT = 0.04  # A saturation figure above this may be light, from a detector with a lower cut-off.
 SATURATED = 0.004
 NLI_LIMIT = 1.3
 DARK_NOISE_LIMIT = 2.0
@@ -158,7 +158,7 @@ def _is_clipped(burst: Floats, height: float) -> bool:
 
 
 def _stays_saturated(raw: Floats, burst: int, recorded: float, optics: Optics) -> bool:
-    if recorded <= SATURATED or recorded > LIT or not optics.nonlinearity:
+    if recorded <= SATURATED or not optics.nonlinearity:
         return recorded > SATURATED
     cutoff = (optics.detector_cutoff_cm1 or 0) / sampling_cm1(optics)
     try:
