@@ -52,11 +52,6 @@ def is_par(content: bytes) -> bool:
     return PAR_RECORD.search(decode(content[:4096])) is not None
 
 
-def is_hapi_header(content: bytes) -> bool:
-    head = decode(content[:65536])
-    return head.lstrip().startswith("{") and '"table_type"' in head
-
-
 def parse_par(content: bytes) -> Lines:
     """The lines of a .par file, by rising wavenumber. Titles above the first are passed over."""
     text = decode(content)
@@ -85,6 +80,21 @@ def parse_hapi_table(header: bytes, content: bytes) -> Lines:
     if len(lines.strength) < stated:
         raise OpftirError(f"cut short: {len(lines.strength)} of {stated} lines; fetch it again")
     return lines
+
+
+def format_par(lines: Lines) -> bytes:
+    """160-character records, with blanks for the quantum numbers and the other unused fields."""
+
+    def fitted(value: float, width: int, decimals: int) -> str:
+        text = f"{value:.{decimals}f}"
+        return (re.sub(r"^(-?)0", r"\1", text) if len(text) > width else text)[:width].rjust(width)
+
+    return "".join(
+        f"{m:2.0f}{ISOTOPOLOGUES.decode()[int(i) - 1]}{centre:12.6f}{strength:10.3E}{0:10.3E}"
+        f"{fitted(air, 5, 4)}{fitted(own, 5, 3)}{fitted(lower, 10, 4)}{fitted(exponent, 4, 2)}"
+        f"{fitted(shift, 8, 6)}{'':60}{'':0>18} {0:7.1f}{0:7.1f}\n"
+        for m, i, centre, strength, air, own, lower, exponent, shift in zip(*lines, strict=True)
+    ).encode()
 
 
 def hapi_pair(path: Path) -> tuple[Path, Path] | None:

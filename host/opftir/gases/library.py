@@ -1,18 +1,137 @@
-"""Finds a gas's reference: in a named file, in the user's library, or built in."""
+"""Finds a gas's reference: in a named file, in the user's library, or built in.
 
+The library is a plain folder with a file for each gas, named after it.
+"""
+
+import os
+import re
+import tempfile
 from pathlib import Path
 
-from opftir.gases.files import read_reference
+from opftir.errors import OpftirError, nearest, warn
+from opftir.formats import hitran
+from opftir.formats.block import Block
+from opftir.formats.jcamp import format_jcamp
+from opftir.formats.text import read_bytes
+from opftir.gases.built_in import MODELS, built_in
+from opftir.gases.files import PER_PPM_M, Sample, read_reference
+from opftir.gases.lines import LineReference
+from opftir.gases.measured import MeasuredReference
+from opftir.gases.names import plain_name
 from opftir.gases.reference import Reference
+from opftir.spectra.types import Optics
+
+NAME = re.compile(r"\w[\w ,()+.-]{0,79}")
+NOTES = re.compile(r"(?i)[.~].*|(readme|licen[sc]e).*|thumbs\.db|desktop\.ini|.*\.(md|toml|pdf)")
+
+
+def library_folder() -> Path:
+    if folder := os.environ.get("OPFTIR_LIBRARY"):
+        return Path(folder).expanduser()
+    import platformdirs
+
+    return platformdirs.user_data_path("opftir") / "library"
 
 
 def find_reference(name: str, path: Path | None = None) -> Reference:
+    """The reference at a path; else the library's for that name; else the built-in one."""
     if path is not None:
         return read_reference(path)
-    from opftir.gases.built_in import built_in
-
-    return built_in(name)
+    if found := _entries(name):
+        return read_reference(_only(found))
+    if plain_name(name) in MODELS:
+        return built_in(plain_name(name))
+    known = [*MODELS, *library_files()]
+    raise OpftirError(
+        f"{name!r} has no reference (the nearest is {nearest(plain_name(name), known)!r}); "
+        "give its file, or add it with `opftir library add` or `opftir library fetch`"
+    )
 
 
 def read_folder(folder: Path) -> dict[str, Reference]:
-    return {path.stem: read_reference(path) for path in sorted(folder.iterdir())}
+    """Every reference in a folder, by its file's stem. One that cannot be read is warned of."""
+    if not folder.is_dir():
+        raise OpftirError(f"{folder}: not a folder; give a folder of references")
+    references = {}
+    for stem, paths in _files(folder).items():
+        try:
+            references[stem] = read_reference(_only(paths))
+        except OpftirError as error:
+            warn(f"left out {error}")
+    if not references:
+        raise OpftirError(f"{folder}: holds no reference; put .par, .jdx or .xsc files in it")
+    return references
+
+
+def library_files() -> dict[str, list[Path]]:
+    return _files(library_folder())
+
+
+def add_reference(
+    name: str, path: Path, sample: Sample | None = None, replace: bool = False
+) -> Path:
+    """Check a file and put it in the library, in a form that needs no further word."""
+    check_vacant(name, replace)
+    sample = None if sample == Sample() else sample
+    suffix, content = _stored_form(name, read_reference(path, sample), path, sample)
+    target, earlier = library_folder() / f"{name}{suffix}", _entries(name)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent) as drafts:
+        with (Path(drafts) / target.name).open("wb") as file:
+            file.write(content)
+            os.fsync(file.fileno())
+        os.replace(file.name, target)
+    for old in earlier:
+        if not old.samefile(target):
+            old.unlink()
+    return target
+
+
+def check_vacant(name: str, replace: bool) -> None:
+    if not NAME.fullmatch(name):
+        raise OpftirError(f"{name!r} cannot name a file; use letters, digits and hyphens")
+    if (earlier := _entries(name)) and not replace:
+        raise OpftirError(f"{earlier[0]}: the library has {name} already; give --replace")
+
+
+def _files(folder: Path) -> dict[str, list[Path]]:
+    files: dict[str, list[Path]] = {}
+    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+        # A HAPI table's header goes with its data.
+        if path.is_file() and path.suffix != ".header" and not NOTES.fullmatch(path.name):
+            files.setdefault(path.stem, []).append(path)
+    return files
+
+
+def _entries(name: str) -> list[Path]:
+    named = library_files().items()
+    return [path for stem, paths in named if plain_name(stem) == plain_name(name) for path in paths]
+
+
+def _only(paths: list[Path]) -> Path:
+    if len(paths) > 1:
+        raise OpftirError(f"{paths[0]}: {paths[1].name} names the same gas; remove one")
+    return paths[0]
+
+
+def _stored_form(
+    name: str, reference: Reference, path: Path, sample: Sample | None
+) -> tuple[str, bytes]:
+    if isinstance(reference, MeasuredReference) and sample is not None:
+        return ".jdx", _jcamp(name, reference)
+    if not isinstance(reference, LineReference):
+        return path.suffix if path.suffix.lower() == ".xsc" else ".jdx", read_bytes(path)
+    gas, named = reference.molecule.name, plain_name(name)
+    if gas and gas not in named:
+        warn(f"{path.name} holds the lines of {gas}, but is added as {name}")
+    table = hitran.hapi_pair(path) is not None
+    return ".par", hitran.format_par(reference.lines) if table else read_bytes(path)
+
+
+def _jcamp(name: str, reference: MeasuredReference) -> bytes:
+    air, optics = reference.air, Optics(resolution_cm1=reference.resolution_cm1)
+    fields = {"TEMPERATURE": f"{air.temperature_k} K", "PRESSURE": f"{air.pressure_hpa} hPa"}
+    x, y = reference.axis.wavenumber_cm1, reference.values
+    return format_jcamp(
+        [Block(x, y, "absorbance", y_unit=PER_PPM_M, title=name, optics=optics, fields=fields)]
+    )

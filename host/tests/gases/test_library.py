@@ -1,0 +1,189 @@
+import csv
+import io
+import json
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+import pytest
+
+from opftir.errors import OpftirError, OpftirWarning
+from opftir.gases.library import find_reference, read_folder
+from opftir.gases.reference import Air, Grid
+
+X = np.arange(900, 1100, 0.5)
+BAND = 0.4 * np.exp(-(((X - 1000) / 10) ** 2))
+CELL = ("--ppm-m", 200, "--temperature-k", 300, "--pressure-hpa", 1000)
+
+
+def spectrum(folder, head, values):
+    path = folder / "cell.csv"
+    path.write_text(head + "".join(f"\n{x},{y}" for x, y in zip(X, values, strict=True)))
+    return path
+
+
+def refused(result, cause):
+    assert result.exit_code == 1
+    assert result.stderr.splitlines()[-1].startswith("error: ")
+    assert cause in result.stderr
+
+
+def test_a_path_comes_before_the_library_and_the_library_before_a_model(opftir, par):
+    assert find_reference("ammonia").modelled
+    assert opftir("library", "add", "Ammonia", par).exit_code == 0
+    assert find_reference("NH3").source == "Ammonia.par"
+    assert find_reference("ammonia", par).source == "invented.par"
+
+
+def test_a_misspelt_gas_gets_the_nearest_name():
+    with pytest.raises(OpftirError, match="nearest is 'methanol'"):
+        find_reference("methanole")
+
+
+@pytest.mark.parametrize(
+    ("head", "values"),
+    [
+        ("wavenumber,absorbance", BAND),
+        ("wavenumber,transmittance", 10**-BAND),
+        ("wavenumber,transmittance", 100 * 10**-BAND),
+        ("", BAND),
+    ],
+)
+def test_a_spectrum_of_a_stated_amount_becomes_a_reference(opftir, tmp_path, head, values):
+    added = opftir("library", "add", "solvent", spectrum(tmp_path, head, values), *CELL)
+    assert (added.exit_code, added.stderr) == (0, "")
+    found = find_reference("solvent").absorbance(Grid(1000, 0.01, 1), Air(300, 500))
+    assert found == pytest.approx(0.4 / 200 / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "cause"),
+    [
+        (BAND, (), "--ppm-m"),
+        (10**-BAND, CELL, "looks like transmittance"),
+        (BAND, ("--ppm-m", 0.001), "no gas absorbs"),
+        (BAND, ("--ppm-m", "nan"), "will not do"),
+        (BAND, ("--ppm-m", 200, "--temperature-k", 23), "kelvin"),
+        (BAND, (*CELL, "--block", 2), "no block 2"),
+    ],
+)
+def test_a_doubtful_spectrum_is_not_added(opftir, tmp_path, library, values, options, cause):
+    refused(opftir("library", "add", "solvent", spectrum(tmp_path, "", values), *options), cause)
+    assert not library.exists()
+
+
+def test_a_reference_is_replaced_only_on_request_and_only_by_a_sound_one(opftir, par, library):
+    opftir("library", "add", "ammonia", par)
+    cell = spectrum(par.parent, "", BAND)
+    refused(opftir("library", "add", "NH3", cell, *CELL), "--replace")
+    refused(opftir("library", "add", "NH3", cell, "--replace"), "--ppm-m")
+    assert (library / "ammonia.par").read_bytes() == par.read_bytes()
+    opftir("library", "add", "NH3", cell, *CELL, "--replace")
+    assert [path.name for path in library.iterdir()] == ["NH3.jdx"]
+
+
+def test_a_name_is_not_a_path(opftir, par):
+    refused(opftir("library", "add", "../ammonia", par), "cannot name a file")
+
+
+def test_lines_added_under_another_gases_name_are_warned_of(opftir, par):
+    assert "lines of ammonia" in opftir("library", "add", "water", par).stderr
+
+
+def test_list_and_show_tell_what_a_method_will_get(opftir, par, library):
+    opftir("library", "add", "ammonia", par)
+    (library / "broken.jdx").write_text("##TITLE=")
+    listed = opftir("library", "list", "--format", "csv")
+    kinds = [(row["gas"], row["kind"]) for row in csv.DictReader(io.StringIO(listed.stdout))]
+    assert {("ammonia", "lines"), ("water", "modelled")} <= set(kinds)
+    assert ("ammonia", "modelled") not in kinds
+    assert "broken.jdx" in listed.stderr
+    shown = json.loads(opftir("library", "show", "ammonia", "--format", "json").stdout)
+    assert {"fact": "lines", "value": "3"} in shown
+    rows = json.loads(
+        opftir(
+            "library", "show", "SF6", "--spectrum", "--resolution-cm1", 4, "--format", "json"
+        ).stdout
+    )
+    peak = max(rows, key=lambda row: row["absorbance_per_ppm_m"])
+    assert peak["wavenumber_cm1"] == pytest.approx(947, abs=1)
+
+
+def test_a_folder_is_read_by_stem_and_what_is_left_out_is_named(par):
+    (par.parent / "README.txt").write_text("notes")
+    (par.parent / "cut.par").write_text(par.read_text()[:-100])
+    with pytest.warns(OpftirWarning, match="cut.par") as caught:
+        assert list(read_folder(par.parent)) == ["invented"]
+    assert len(caught) == 1
+
+
+def test_an_empty_folder_is_refused(tmp_path):
+    with pytest.raises(OpftirError, match="holds no reference"):
+        read_folder(tmp_path)
+
+
+@pytest.fixture
+def stand_in(monkeypatch, par):
+    """A server on loopback that answers as HITRANonline does."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.asked = urlsplit(self.path)
+            self.send_response(server.status)
+            self.end_headers()
+            self.wfile.write(server.body)
+
+        def log_message(self, *_):
+            pass
+
+    monkeypatch.setenv("no_proxy", "*")
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.status, server.body = 200, par.read_bytes()
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+        thread.start()
+        yield server
+        server.shutdown()
+        thread.join()
+
+
+def test_fetched_lines_land_in_the_library(opftir, stand_in, library):
+    result = opftir("library", "fetch", "NH3", "--range-cm1", 900, 1100, "--server", stand_in.url)
+    assert result.exit_code == 0, result.stderr
+    assert result.stdout == f"{library / 'ammonia.par'}\n"
+    assert stand_in.asked.path == "/lbl/api"
+    asked = parse_qs(stand_in.asked.query)
+    assert asked == {"iso_ids_list": ["45,46"], "numin": ["900.0"], "numax": ["1100.0"]}
+    assert find_reference("ammonia").lines.centre_cm1.tolist() == [960, 1000, 1040]
+
+
+@pytest.mark.parametrize(
+    ("status", "spoil", "cause"),
+    [
+        (403, bytes, "daily limit"),
+        (500, bytes, "nothing was added"),
+        (200, lambda body: b"", "127.0.0.1"),
+        (200, lambda body: b"<html>Sign in to this network</html>", "127.0.0.1"),
+        (200, lambda body: body[:-5], "127.0.0.1"),
+    ],
+)
+def test_a_failed_fetch_keeps_the_old_lines(opftir, stand_in, par, library, status, spoil, cause):
+    opftir("library", "add", "ammonia", par)
+    stand_in.status, stand_in.body = status, spoil(stand_in.body)
+    refused(opftir("library", "fetch", "ammonia", "--replace", "--server", stand_in.url), cause)
+    assert (library / "ammonia.par").read_bytes() == par.read_bytes()
+
+
+def test_a_server_that_is_down_is_named(opftir, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        refused(opftir("library", "fetch", "water", "--server", url), f"{url}: no connection")
+
+
+def test_a_gas_without_lines_is_not_asked_for(opftir, stand_in):
+    refused(opftir("library", "fetch", "toluene", "--server", stand_in.url), "cross-section")
+    assert not hasattr(stand_in, "asked")
