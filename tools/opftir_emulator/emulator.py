@@ -11,8 +11,8 @@ from typing import Any, Self
 import numpy as np
 
 from opftir.errors import OpftirError
-from opftir_emulator.bench import Bench
-from opftir_emulator.faults import Fault
+from opftir_emulator.bench import Bench, Scan
+from opftir_emulator.faults import Fault, known_kind
 from opftir_emulator.line import Line
 from opftir_emulator.rig import Rig
 from opftir_emulator.scene import Scene, load_scene
@@ -56,6 +56,11 @@ class Emulator:
 
     def __enter__(self) -> Self:
         self._thread.start()
+        try:  # What a host sends before the first boot would be lost.
+            self.wait_until(lambda: self.bench.boots > 0 or not self.rig.powered)
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -81,7 +86,7 @@ class Emulator:
 
     def clear(self, kind: str | None = None) -> None:
         """End every fault, or those of one kind."""
-        self.rig.clear(kind and Fault(kind, gas="" if kind == "gas-cell" else None).kind)
+        self.rig.clear(kind and known_kind(kind))
         self.line.pump()
 
     def unplug(self) -> None:
@@ -116,6 +121,11 @@ class Emulator:
         times_s = start_s + (np.arange(TRUTH_POINTS) + 0.5) * (end_s - start_s) / TRUTH_POINTS
         amounts = [self.rig.atmosphere(time_s).ppm_m for time_s in times_s]
         return {gas: float(np.mean([each[gas] for each in amounts])) for gas in amounts[0]}
+
+    def scans(self, without: str | None = None) -> list[Scan]:
+        """The latest measuring scans, as the firmware got them, less those that a fault hit."""
+        hit_s = {end_s for end_s, kind in self.rig.hits.copy() if kind == without}
+        return [s for s in self.bench.scans.copy() if s.measuring and s.end_s not in hit_s]
 
     def _run(self) -> None:
         try:

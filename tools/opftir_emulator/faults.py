@@ -43,6 +43,13 @@ KINDS = {
 }
 
 
+def known_kind(written: str) -> str:
+    kind = written.strip().lower()
+    if kind not in KINDS:
+        raise OpftirError(f"unknown kind {written!r}; did you mean {nearest(kind, KINDS)!r}?")
+    return kind
+
+
 @dataclass(frozen=True, eq=False)
 class Fault:
     """One of KINDS. It grows to `size` over `ramp_s`.
@@ -61,10 +68,7 @@ class Fault:
     gas: str | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "kind", self.kind.strip().lower())
-        if self.kind not in KINDS:
-            known = nearest(self.kind, KINDS)
-            raise OpftirError(f"unknown kind {self.kind!r}; did you mean {known!r}?")
+        object.__setattr__(self, "kind", known_kind(self.kind))
         _, largest, meaning = KINDS[self.kind]
         if self.size is not None and not 0 <= self.size <= largest:
             raise OpftirError(

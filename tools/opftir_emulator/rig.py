@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from opftir_emulator.optics import COLD_DETECTOR_K
 from opftir_emulator.scene import Scene
 
 LASER_STRIKES_AT = 0.5  # Of its warm-up.
+HITS_KEPT = 10_000
 
 
 class Rig:
@@ -29,7 +30,7 @@ class Rig:
         self.scene = scene
         self.time_s = 0.0
         self.faults = scene.faults
-        self.hits: Counter[str] = Counter()  # Scans hit, by kind of fault.
+        self.hits: deque[tuple[float, str]] = deque(maxlen=HITS_KEPT)  # Each scan's end, and kind.
         self.supply = power.Supply(scene)
         self._on = dict.fromkeys(("source", "laser", "cooler", "mirror"), False) | {"awake": True}
         self._levels = dict.fromkeys(power.WARM_UP_S, 0.0)
@@ -81,6 +82,7 @@ class Rig:
             for fault, during in present
             if during.size_at(exposure.time_s) and self._hits(fault)
         ]
+        self.hits.extend((end_s, fault.kind) for fault in faults)
         counts = detector.signal(self.scene, faults, exposure, self._random)
         noise = detector.noise_counts(self.scene, faults, exposure)
         return detector.convert(gain * counts, gain * noise, self._random)
@@ -161,7 +163,6 @@ class Rig:
             return False
         if fault.scans is not None:
             self._spent[fault] += 1
-        self.hits[fault.kind] += 1
         return True
 
 

@@ -47,7 +47,7 @@ def test_the_same_arguments_give_the_same_numbers_and_another_time_other_noise()
 
 
 def test_a_weak_line_has_the_area_that_its_strength_gives(beam, lined):
-    at = np.arange(900, 1100, 0.01)
+    at = np.arange(980, 1020, 0.01)
     area_cm1 = -np.log10(beam(lined)(at) / beam(VACUUM)(at)).sum() * 0.01
     assert area_cm1 == pytest.approx(1e-19 * 1.0768e15 * 0.1, rel=0.01)
 
