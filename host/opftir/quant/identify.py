@@ -177,6 +177,11 @@ def _features(solution: Solution) -> list[float]:
     strength = np.sqrt(np.convolve(z**2, np.ones(width) / width, "same"))
     places: list[float] = []
     while strength.max() > FEATURE_SURPRISE and len(places) < MOST_FEATURES:
-        places.append(float(wavenumber_cm1[strength.argmax()]))
+        # The residual is a slope, steepest on a feature's flanks; its sum peaks at the centre.
+        near = slice(max(int(strength.argmax()) - 2 * width, 0), int(strength.argmax()) + 2 * width)
+        height = np.cumsum(z[near])
+        centre = np.abs(height - (height[0] + height[-1]) / 2).argmax()
+        places.append(float(wavenumber_cm1[near][centre]))
+        strength[near] = 0
         strength[np.abs(wavenumber_cm1 - places[-1]) < FEATURES_APART_CM1] = 0
     return sorted(places)
