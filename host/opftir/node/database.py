@@ -12,6 +12,7 @@ from opftir.node import schema
 
 FILE_NAME = "archive.sqlite"
 LOCK_WAIT_S = 30
+VERIFIED_BYTES = 200_000_000  # About ten seconds of reading from a memory card.
 Mode = Literal["read", "write", "create"]
 
 
@@ -82,7 +83,9 @@ class Database:
             raise
 
     def verify(self) -> None:
-        """Read every page, and refuse if any is damaged."""
+        """Refuse if any page is damaged. A large archive's damage shows only when it is met."""
+        if self.path.stat().st_size > VERIFIED_BYTES:
+            return
         verdict = self.value("PRAGMA quick_check(1)")
         if verdict != "ok":
             raise self._damaged(verdict.splitlines()[-1])

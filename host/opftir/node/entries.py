@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Literal
 
-from opftir.quant.results import Amount, Flag, Result, Weather
+from opftir.quant.results import Amount, Result, Weather
 
 MEASUREMENT = "measurement"
 QA = "qa"
@@ -105,11 +105,8 @@ class Analysis:
 
     @classmethod
     def failed(cls, method: str, gases: Iterable[str], error: str) -> "Analysis":
-        return cls(method, _empty(gases, NOT_ANALYSED), error=error)
-
-
-def rejected(gases: Iterable[str], cause: str) -> Result:
-    return Result(_empty(gases, Flag.REJECTED), rejection=cause)
+        empty = tuple(Amount(gas, None, None, None, None, (NOT_ANALYSED,)) for gas in gases)
+        return cls(method, empty, error=error)
 
 
 def flagged(amounts: Iterable[Amount], flags: Iterable[str]) -> tuple[Amount, ...]:
@@ -117,8 +114,8 @@ def flagged(amounts: Iterable[Amount], flags: Iterable[str]) -> tuple[Amount, ..
     return tuple(replace(a, flags=tuple(dict.fromkeys(a.flags + added))) for a in amounts)
 
 
-def _empty(gases: Iterable[str], flag: str) -> tuple[Amount, ...]:
-    return tuple(Amount(gas, None, None, None, None, (flag,)) for gas in gases)
+def split_flags(joined: str) -> tuple[str, ...]:
+    return tuple(joined.split(";")) if joined else ()
 
 
 @dataclass(frozen=True)

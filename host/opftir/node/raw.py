@@ -2,7 +2,8 @@
 
 import hashlib
 import zlib
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -23,6 +24,7 @@ class Raw:
     sums: tuple[NDArray[Any], ...]
     scales: tuple[float, ...]
     optics: Optics
+    header: Mapping[str, Any] = field(default_factory=dict)  # The controller's, word for word.
 
     @classmethod
     def of(cls, interferogram: Interferogram) -> "Raw":
@@ -39,7 +41,7 @@ def pack(raw: Raw) -> bytes:
             {"type": little.dtype.str, "scale": float(scale), "planes": zlib.compress(planes, 1)}
         )
     optics = {name: value for name, value in asdict(raw.optics).items() if value is not None}
-    return cbor2.dumps({"format": FORMAT, "optics": optics, "scans": scans})
+    return cbor2.dumps({"format": FORMAT, "optics": optics, "scans": scans, "header": raw.header})
 
 
 def checksum_of(packed: bytes) -> str:

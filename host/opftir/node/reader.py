@@ -23,6 +23,7 @@ from opftir.node.entries import (
     MethodText,
     moment,
     seconds,
+    split_flags,
 )
 from opftir.node.raw import unpack
 from opftir.quant.results import Amount, Weather
@@ -240,21 +241,17 @@ def _where(which: Selection, table: str) -> tuple[str, list[object]]:
     return " AND ".join(["1", *given]), list(given.values())
 
 
-def _flags(joined: str) -> tuple[str, ...]:
-    return tuple(joined.split(";")) if joined else ()
-
-
 def _entry(row: tuple[Any, ...]) -> Entry:
     time, key, purpose, interval_s, kelvin, hpa, housekeeping, flags, *rest = row
     air, figures = Weather(kelvin, hpa), json.loads(housekeeping)
-    return Entry(moment(time), key, purpose, interval_s, air, figures, _flags(flags), *rest)
+    return Entry(moment(time), key, purpose, interval_s, air, figures, split_flags(flags), *rest)
 
 
 def _analysis(head: tuple[Any, ...], rows: list[tuple[Any, ...]]) -> Analysis:
     method, kelvin, hpa, rejection, error, figures, findings = head
     amounts: tuple[list[Amount], list[Amount]] = ([], [])
     for target, gas, ppm_m, sigma, mdl, ppm, flags in rows:
-        amounts[target].append(Amount(gas, ppm_m, sigma, mdl, ppm, _flags(flags)))
+        amounts[target].append(Amount(gas, ppm_m, sigma, mdl, ppm, split_flags(flags)))
     found = tuple(Finding(*each) for each in json.loads(findings)) if findings else ()
     interferents, targets = map(tuple, amounts)
     air = Weather(kelvin, hpa)

@@ -65,7 +65,9 @@ def _store(archive: Archive, method_id: str, outcome: Outcome) -> Outcome:
     if outcome.result is None:
         return outcome
     entry = _entry_of(archive, outcome.item)
-    analysis = Analysis.of(method_id, outcome.result, outcome.item.weather)
+    weather = outcome.item.weather
+    weather = weather(outcome.time) if callable(weather) else weather
+    analysis = Analysis.of(method_id, outcome.result, weather)
     archive.add_result(entry, analysis, reprocessed=True)
     amounts = flagged(outcome.result.amounts, entry.flags)
     return replace(outcome, result=replace(outcome.result, amounts=amounts))

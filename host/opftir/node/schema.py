@@ -115,7 +115,7 @@ STEPS: tuple[str, ...] = (
     CREATE TABLE outbox (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         urgent INTEGER NOT NULL,
-        topic TEXT NOT NULL,
+        kind TEXT NOT NULL,
         payload BLOB NOT NULL
     );
     CREATE INDEX outbox_in_turn ON outbox (urgent DESC, id);

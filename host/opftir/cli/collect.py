@@ -1,0 +1,36 @@
+"""`opftir collect`."""
+
+from pathlib import Path
+
+import click
+
+from opftir.cli.services import as_service
+
+FILE = click.Path(path_type=Path, readable=False)
+
+
+@click.command("collect")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option(
+    "--mqtt",
+    metavar="URL",
+    required=True,
+    help="mqtt://HOST[:PORT], or mqtts://[USER@]HOST[:PORT].",
+)
+@click.option("--password-file", type=FILE, help="Or set OPFTIR_MQTT_PASSWORD.")
+@click.option("--ca-file", type=FILE, help="Trust these authorities instead of the system's.")
+@click.option("--cert-file", type=FILE, help="A client certificate.")
+@click.option("--key-file", type=FILE, help="Its key.")
+@click.option(
+    "--count", metavar="N", type=click.IntRange(1), help="Stop once N new results are stored."
+)
+def command(folder: Path, mqtt: str, count: int | None, **files: Path | None) -> None:
+    """Gather many nodes' results from a broker into one archive, once each.
+
+    Start it once before the nodes: from then on, the broker keeps messages while it is away.
+    """
+    with as_service() as stop:
+        from opftir.node.broker import BrokerSettings  # Slow, so only once signals are heard.
+        from opftir.node.collector import collect
+
+        collect(folder, BrokerSettings(mqtt, **files), count=count, stop=stop)  # type: ignore[arg-type]

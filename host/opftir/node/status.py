@@ -1,0 +1,50 @@
+"""How a node is right now, for its retained topics."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from opftir.node import home_assistant, notices
+from opftir.node.entries import MEASUREMENT, Analysis, Entry
+from opftir.node.instrument import Status
+from opftir.node.names import topic_of
+from opftir.node.settings import NodeSettings
+
+
+def status_of(
+    settings: NodeSettings,
+    controller: Status | None,
+    latest: tuple[Entry, Analysis] | None,
+    alarms: Sequence[str],
+    health: Mapping[str, str],
+) -> dict[str, Any]:
+    entry, analysis = latest or (None, None)
+    ambient = analysis.amounts if entry and analysis and entry.purpose == MEASUREMENT else ()
+    return {
+        "node": settings.name,
+        "online": True,
+        "state": controller.state if controller else "no-controller",
+        "record": entry and entry.number,
+        "record_time": entry and entry.time,
+        "ppm": {amount.gas: amount.ppm for amount in ambient},
+        "alarms": list(alarms),
+        "thresholds": [
+            {"name": r.title, "gas": r.gas, "above_ppm": r.above_ppm, "average": r.average}
+            for r in settings.alarms
+        ],
+        "health": dict(health),
+        "battery_v": controller and controller.housekeeping.get("battery_v"),
+        "spooled": controller and controller.waiting,
+        "dropped": controller and controller.dropped,
+        "faults": controller and controller.faults,
+    }
+
+
+def retained(
+    settings: NodeSettings, gases: Sequence[str], status: Mapping[str, Any]
+) -> dict[str, bytes]:
+    messages = {topic_of(settings.name, "status"): notices.encode(status)}
+    if settings.mqtt.home_assistant:
+        alarms = [rule.title for rule in settings.alarms]
+        messages |= home_assistant.discovery(settings.name, gases, alarms)
+        messages |= home_assistant.state(status, gases, alarms)
+    return messages

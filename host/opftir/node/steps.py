@@ -1,0 +1,34 @@
+"""What a node does with each record, as node.toml sets it out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from opftir.analysis.method_file import load_method
+from opftir.analysis.series import Series
+from opftir.node.settings import NodeSettings
+from opftir.node.turn import Step
+from opftir.quant.results import Result, Weather
+from opftir.spectra.types import Interferogram
+
+Analyze = Callable[[Interferogram, Weather], Result]
+
+
+@dataclass(frozen=True)
+class Chain:
+    text: str  # The method as written, and the checksums of what it names, for the archive.
+    checksums: Mapping[str, str]
+    gases: Sequence[str]
+    analyze: Analyze  # For measurements, in their order.
+    analyze_alone: Analyze  # For QA records, which must not sway the screening of the others.
+    steps: Sequence[Step] = ()
+
+
+def load_chain(folder: Path, settings: NodeSettings) -> Chain:
+    method = load_method(settings.method or folder / "method.toml")
+    series = Series(method)
+    steps: list[Step] = []
+    gases = [gas.name for gas in method.gases]
+    return Chain(
+        method.text, method.checksums, gases, series.analyze, series.analyzer.analyze, steps
+    )
