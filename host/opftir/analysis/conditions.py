@@ -57,7 +57,9 @@ class Conditions:
         table = read_table(path, COLUMNS)
         _check_header(table)
         weathers = _weathers(table)
-        times = table.times("time") if "time" in table.columns else [None] * len(table)
+        times: list[datetime | None] = [None] * len(table)
+        if "time" in table.columns:
+            times = table.times("time")
         self._by_source: dict[str, tuple[datetime | None, Weather]] = {}
         self._by_time = None
         if "source" in table.columns:

@@ -53,7 +53,7 @@ class Filter:
 
         self.points_a_resolution = line_shape.resolution_cm1 / step_cm1
         count = math.ceil(CORRELATION_RESOLUTIONS * self.points_a_resolution)
-        lags = np.arange(1 - count, count)
+        lags = np.arange(1.0 - count, count, dtype=np.float64)
         x = np.abs(lags) / count
         taper = (1 - x) * np.cos(np.pi * x) + np.sin(np.pi * x) / np.pi  # Keeps it positive.
         self.correlation = line_shape.noise_correlation(lags * step_cm1) * taper

@@ -127,7 +127,7 @@ class ForwardModel:
         weight = np.sinc(np.sqrt(z) / np.pi)
         return weight, (np.cos(np.sqrt(z)) - weight) / (2 * squared)
 
-    def _interferograms(self, fine: Floats) -> np.ndarray:
+    def _interferograms(self, fine: np.ndarray) -> np.ndarray:
         return np.asarray(fft.rfft(fine)[..., : len(self._window)])
 
     def _on_axis(self, waves: np.ndarray, beyond: int = 0) -> Floats:

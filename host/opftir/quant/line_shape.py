@@ -23,7 +23,7 @@ class LineShape:
         reach = 1 / (self.resolution_cm1 * step_cm)
         index = np.arange(int(reach + 0.5) + 1)
         inside = np.clip(reach - index + 0.5, 0, 1)  # The last step is only partly travelled.
-        return window(self.apodization, np.minimum(index / reach, 1)) * inside
+        return np.asarray(window(self.apodization, np.minimum(index / reach, 1)) * inside)
 
     def noise_correlation(self, lags_cm1: Floats) -> Floats:
         """How white noise in the interferogram is correlated along the spectrum."""
