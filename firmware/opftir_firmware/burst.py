@@ -38,13 +38,14 @@ class Burst:
                 return True
         return False
 
-    def learn(self, scan: memoryview, stride: int, forward: bool, backward: bool) -> None:
+    def learn(self, scan: memoryview, stride: int) -> None:
         """Take templates, straight after `find`. The electronics' delay makes the two differ."""
-        if forward:
-            self._cut(scan, self._seen, 0)
-        if backward:
-            self._mirror.sweep(scan, (self.place or 0) - 256, 512 // stride, stride, -1)
-            self._cut(scan, 256 // stride, 1)
+        self.remember(scan, self._seen, 1)
+        self._mirror.sweep(scan, (self.place or 0) - 256, 512 // stride, stride, -1)
+        self.remember(scan, 256 // stride, -1)
+
+    def remember(self, scan: memoryview, index: int, direction: int) -> None:
+        self._templates[direction < 0][:] = scan[2 * index - TEMPLATE : 2 * index + TEMPLATE]
 
     def look(self, scan: memoryview, stride: int, near: int, ranging: bool) -> bool:
         """Make a short pass, and more while the gain needs changing. True if a burst stands out."""
@@ -90,9 +91,6 @@ class Burst:
         misfit = 1 - (best / own) * (best / known)
         from_noise = 6 * TEMPLATE * (noise / (1 << drop)) ** 2 / min(own, known)
         return shift if misfit < min(0.04 + from_noise, 0.3) else None
-
-    def _cut(self, scan: memoryview, index: int, which: int) -> None:
-        self._templates[which][:] = scan[2 * index - TEMPLATE : 2 * index + TEMPLATE]
 
     def _best_gain(self) -> int:
         """Aim at 70% of full scale or less, but leave alone what lies between 30 and 85%."""

@@ -26,6 +26,7 @@ class Gate:
         self._reference = [0.0, 0.0, 0.0]
         self._figures = (0.0, 0.0, 0.0)
         self._strikes = 0
+        self._wary = True  # There is no reference yet, and none has been given up.
         self.noise = 0.0
         self.height = 0
         self.clipped = False
@@ -57,6 +58,8 @@ class Gate:
         """What is wrong with the surveyed scan: "clipped", "flash", "noise" or nothing."""
         if self.height >= CLIPPED:
             return "clipped"
+        if self._wary and self._figures[0] > 4 * self.noise + self.height / 64:
+            return "flash"  # Ten times what light leaks into the dark band.
         for index, known in enumerate(self._reference):
             if known and self._figures[index] > known * self._limits[index]:
                 return _CAUSES[index]
@@ -68,16 +71,16 @@ class Gate:
         if self._strikes < _PATIENCE:
             return False
         self._reference = [0.0, 0.0, 0.0]
-        self._strikes = 0
+        self._strikes, self._wary = 0, False
         return True
 
-    def accept(self) -> str | None:
-        """Learn from a good scan. Returns what was wrong with the reference, if this shows it."""
-        self._strikes = 0
+    def accept(self, young: bool) -> str | None:
+        """Learn from a good scan. Returns what it shows to be wrong with a `young` reference."""
+        self._strikes, self._wary = 0, False
         spoilt = None
         for index, figure in enumerate(self._figures):
             known = self._reference[index]
-            if known > figure * self._limits[index]:
+            if young and known > figure * self._limits[index]:
                 spoilt = spoilt or _CAUSES[index]
                 known = 0.0
             self._reference[index] = known + (figure - known) / 4 if known else figure

@@ -67,7 +67,8 @@ class Mirror:
         if ends[0] < -board.travel or ends[1] > board.travel:
             raise MirrorError("travel")
         self._go(ends[direction < 0])
-        servo.watch(low, high)
+        beyond = self.fringe_hz // 62  # 4 ms: a jump at either end takes that long to show.
+        servo.watch(low - beyond, high + beyond)
         board.capture(scan, count, servo.zero + (low if direction > 0 else high), direction, stride)
         servo.move(ends[direction > 0], self.fringe_hz)
         while True:
@@ -81,6 +82,12 @@ class Mirror:
         board.stop_capture()
         if direction < 0:
             kernels.reverse(scan, count - 1)
+
+    def motion(self) -> tuple[float, bool]:
+        """The last sweep's RMS speed error, and whether the count jumped in it."""
+        while self.servo.watching():
+            self._pause(2)
+        return self.servo.speed_error(self.fringe_hz), self.servo.jumped
 
     def _go(self, place: int) -> None:
         self.servo.move(place, self._board.fringe_hz[1])

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from opftir_firmware.mirror import Mirror
 
 _MAX_SPEED_ERROR = 0.02
-_MISSES = const(4)  # Scans in a row without the burst, or clipped, before it is sought again.
+_MISSES = const(2)  # Scans in a row without the burst, or clipped, before it is sought again.
 _RECOVERIES = const(3)
 _YOUNG = const(3)  # Up to so many scans may all have been bad; more have vouched for each other.
 
@@ -88,7 +88,7 @@ class Recorder:
             "gain": self._board.gains[burst.gain],
             "clipped": int(burst.peak >= CLIPPED),
             "burst": (burst.place or 0) // stride if found else None,
-            "speed_error": self._mirror.servo.speed_error(settings["fringe_hz"]),
+            "speed_error": self._mirror.motion()[0],
         }
 
     def _begin(self, settings: "dict[str, Any]", lit: bool) -> None:
@@ -105,7 +105,6 @@ class Recorder:
         self._flags: list[str] = []
         self._start_ms = self._clock.now()
         self._end_ms = self._peak = 0
-        self._unchecked = False
         self._discard("", 0, 1)
 
     def _engage(self, settings: "dict[str, Any]") -> None:
@@ -116,18 +115,17 @@ class Recorder:
         self._mirror.engage(int(settings["fringe_hz"]), gains)
 
     def _scan_all(self, wanted: int) -> None:
-        misses, direction = _MISSES, 1
-        cause = None
+        self._misses, clips, direction = _MISSES, 0, 1
         while sum(self._scans) < wanted and self._passes_left:
-            if misses >= _MISSES:
-                if not self._acquire(cause == "clipped"):
+            if max(self._misses, clips) >= _MISSES:
+                if not self._acquire(clips > 0):
                     return
-                misses, direction = 0, 1
+                self._misses, clips, direction = 0, 0, 1
             self._passes_left -= 1
             cause = self._scan_once(direction)
             if cause:
                 self._reject(cause, 1)
-            misses = misses + 1 if cause in ("burst", "clipped") else 0
+            clips = clips + 1 if cause == "clipped" else 0
             direction = -direction
 
     def _acquire(self, clipping: bool) -> bool:
@@ -139,17 +137,19 @@ class Recorder:
             found = burst.find(self._scan, self._stride, ranging)
             if burst.gain != gain:
                 self._discard("clipped", 0, 1)  # One record has one gain.
-            if not found or burst.peak >= CLIPPED and clipping:
+            if not found or (clipping and burst.peak >= CLIPPED):
                 self._flag("clipped" if burst.peak >= CLIPPED else "blocked")
                 return False
-            burst.learn(self._scan, self._stride, not self._scans[0], not self._scans[1])
+            if not sum(self._scans):
+                burst.learn(self._scan, self._stride)
         key = (self._points, self._stride, burst.gain, self._lit)
         if key != self._gate_key:
             self._gate_key = key
             self._gate = Gate(self._points + 2 * MARGIN, self._before + MARGIN, self._stride)
         if not sum(self._scans):
             self._gate.begin()
-        self._unchecked = False
+        self._unchecked = False  # Whether the burst has yet to vouch for the last forward scan.
+        self._jumped = sum(self._scans) > 0  # Whether it may have moved for a known reason.
         self._board.indicate("scan")
         return True
 
@@ -160,20 +160,19 @@ class Recorder:
         start_ms = self._clock.now()
         self._mirror.sweep(self._scan, low, self._points + 2 * MARGIN, self._stride, direction)
         end_ms = self._clock.now()
-        speed_error = self._mirror.servo.speed_error(self._mirror.fringe_hz)
         gate.survey(self._scan, self._lit)
-        shift, cause = self._follow_burst(direction) if self._lit else (0, None)
+        speed_error, jumped = self._mirror.motion()
+        shift, cause = self._follow_burst(direction, jumped) if self._lit else (0, None)
         signal = gate.fault()
         if speed_error > _MAX_SPEED_ERROR:
             return "speed"
-        if cause and (cause == "slip" or signal in (None, "noise")):
+        if cause and signal != "clipped":
             return cause
         if signal:
             if signal != "clipped" and gate.strike():
                 self._flag("unsteady")
             return signal
-        spoilt = gate.accept()
-        if spoilt and sum(self._scans) <= _YOUNG:
+        if spoilt := gate.accept(sum(self._scans) <= _YOUNG):
             self._discard(spoilt, 0, 1)
         if not sum(self._scans):
             self._start_ms, self._peak = start_ms, 0
@@ -185,29 +184,33 @@ class Recorder:
         self._unchecked = direction > 0
         return None
 
-    def _follow_burst(self, direction: int) -> tuple[int, str | None]:
+    def _follow_burst(self, direction: int, jumped: bool) -> tuple[int, str | None]:
         """Keep the scan window on the burst. Returns its shift, and any reason to refuse the scan.
 
         A lost fringe displaces every later sample. The servo sees it as a jump; failing that, it
         shows when the mirror next passes the burst, by when a forward scan has been added.
         """
-        burst, jumped = self._burst, self._mirror.servo.jumped
-        shift = burst.match(self._scan, self._before + MARGIN, direction, self._gate.noise)
+        burst, index = self._burst, self._before + MARGIN
+        expected, self._jumped = jumped or self._jumped, jumped
+        shift = burst.match(self._scan, index, direction, self._gate.noise)
         place = burst.place or 0
         if shift is None:
-            if self._stride == 8:  # One lost fringe is half a sample: try the other half.
-                burst.place = place ^ 4
-            self._unchecked = self._unchecked and not jumped
+            unproven = sum(self._scans) and not self._scans[direction < 0]
+            if unproven and not expected and not self._misses:
+                burst.remember(self._scan, index, direction)  # A flash may have spoilt the first.
+            elif self._stride == 8:
+                burst.place = place ^ 4  # One lost fringe is half a sample: try the other half.
+            self._misses += 1
+            self._jumped = expected
             return 0, "slip" if jumped else "burst"
         moved = int(shift * self._stride / 4) * 4
         burst.place = place + moved
-        unseen = self._unchecked and moved != 0 and not jumped
-        self._unchecked = False
         if moved:
             self._fault("miscount")
-        if unseen:
-            self._discard("slip", 0)
-        return shift, "slip" if jumped or (moved and direction < 0) else None
+            if self._unchecked and not expected:
+                self._discard("slip", 0)
+        self._misses, self._unchecked = 0, False
+        return shift, "slip" if jumped or (moved and direction < 0 and not expected) else None
 
     def _discard(self, cause: str, *sides: int) -> None:
         for side in sides:

@@ -42,6 +42,9 @@ class Servo:
         self._watched = self._squares = self._marked = 0
         self.jumped = False
 
+    def watching(self) -> bool:
+        return self._low < self._reference < self._high and not self.tripped
+
     def speed_error(self, fringe_hz: int) -> float:
         """The RMS fraction over the watched stretch. 4 ms steps keep counting noise out of it."""
         steps = max(1, (self._watched - 1) >> 2)
@@ -60,6 +63,8 @@ class Servo:
             self.tripped = True
             return 0
         last = self._error1
+        change = error - last
+        bend = change - last + self._error2
         if self._low < reference < self._high:
             if not -_JUMP < error - 3 * (last - self._error2) - self._error3 < _JUMP:
                 self.jumped = True
@@ -73,9 +78,9 @@ class Servo:
         self._error1 = error
         kp, ki, kd = self.gains
         integral = self._integral + ki * error
-        # A tuned D gain cancels two thirds of a speed error in one step, so it also says what
-        # drive an acceleration needs.
-        drive = (kp * error + integral + kd * (error - last + (push * 3 >> 5))) >> 8
+        # The bend makes up for some of the loop's delay. A tuned D gain cancels four fifths of a
+        # speed error in one step, so it also says what drive the reference's acceleration needs.
+        drive = (kp * error + integral + kd * (change + bend // 6 + (push * 5 >> 6))) >> 8
         if -_FULL_DRIVE <= drive <= _FULL_DRIVE:
             self._integral = integral
             return drive

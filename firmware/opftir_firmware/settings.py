@@ -23,9 +23,9 @@ SETTINGS: "dict[str, Any]" = {
     "scans": 16,
     "fringe_hz": 20000,
     "gain": None,
-    "servo_kp": 340,
-    "servo_ki": 40,
-    "servo_kd": 1300,
+    "servo_kp": 350,
+    "servo_ki": 22,
+    "servo_kd": 1650,
 }
 SCHEDULE: "dict[str, Any]" = {
     "interval_s": None,

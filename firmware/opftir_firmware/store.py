@@ -1,4 +1,4 @@
-"""The records that await the host: the newest in RAM, where it was summed, and the rest in flash."""
+"""The records that await the host: the newest in RAM, where it was summed, the rest in flash."""
 
 from binascii import crc32
 

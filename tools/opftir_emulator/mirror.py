@@ -15,6 +15,7 @@ DAMPING = 1.5 / MASS_KG * 1e-3  # 1.5 N s/m, from the coil's own induction.
 FRICTION = 0.001 / MASS_KG * M_S2  # 1 mN, sliding and sticking alike.
 REST = 30_000.0  # Where the spring is slack.
 END_STOP = 135_000.0  # To either side of that.
+LATENCY = 0.15  # Of a step: the time that a Pico takes to work out the drive.
 QUIET_M_S2 = 0.001
 VIBRATION_HZ = (11.3, 24.7, 49.1)  # A mast, a motor and a transformer, equally strong.
 
@@ -23,6 +24,7 @@ class Mirror:
     def __init__(self, seed: int) -> None:
         self._x = REST + seed * 7919 % 400 - 200
         self._v = 0.0
+        self._drive = 0
         self._uncounted = int(self._x) & ~3  # The counter starts near zero, and misses this much.
         self._frozen: int | None = None  # The count, while the laser is dark.
         self._stalled = False
@@ -43,8 +45,12 @@ class Mirror:
     def count(self) -> int:
         return math.floor(self._x) - self._uncounted if self._frozen is None else self._frozen
 
-    def at_rest(self) -> bool:
-        return self._v == 0 and (self._stalled or abs(SPRING * (self._x - REST)) <= FRICTION)
+    def coast(self, ms: int) -> None:
+        """Swing with no drive, until friction holds it or its spring has done its work."""
+        for _ in range(min(ms, 1000)):
+            if self._v == 0 and (self._stalled or abs(SPRING * (self._x - REST)) <= FRICTION):
+                return
+            self.tick(0)
 
     def arm(self, count: int, start: int, step: int, lost_fringes: int) -> None:
         """Watch for `count` samples, and miss some fringes somewhere among them."""
@@ -68,7 +74,9 @@ class Mirror:
         shake = 0.0
         for hz in VIBRATION_HZ:
             shake += math.sin(hz * phase)
-        push = COIL * drive - SPRING * (x + v / 2 - REST) - DAMPING * v + self._shake * shake
+        force = COIL * (drive + LATENCY * (self._drive - drive))
+        self._drive = drive
+        push = force - SPRING * (x + v / 2 - REST) - DAMPING * v + self._shake * shake
         if self._stalled or abs(v + push) <= FRICTION:
             self._v = 0.0
         else:

@@ -104,13 +104,14 @@ class BenchBoard:
     def wait(self, ms: int, for_host: bool = False) -> None:
         if self._received:
             return
-        if self._step is None and self._mirror.at_rest():
+        if self._step is None:
+            woken_ms = self._sync("sleep", ms=ms, for_host=for_host)["now_ms"]
+            self._mirror.coast(woken_ms - self._now_ms)
+            self._now_ms = self._synced_ms = woken_ms
             self._busy_ms = 0
-            self._now_ms = self._sync("sleep", ms=ms, for_host=for_host)["now_ms"]
-            self._synced_ms = self._now_ms
             return
         left_ms = self._synced_ms + self._world["horizon_ms"] - self._now_ms
-        done = self._move(max(min(ms, left_ms), self._busy_ms, 1))
+        done = self._move(self._step, max(min(ms, left_ms), self._busy_ms, 1))
         self._busy_ms = 0
         if done and self._buffer is not None:
             self._collect(self._buffer)
@@ -123,12 +124,12 @@ class BenchBoard:
     def indicate(self, state: str) -> None:
         self._measuring = state == "scan"
 
-    def _move(self, ms: int) -> bool:
+    def _move(self, step: "Callable[[int, int], int]", ms: int) -> bool:
         """Trade positions for drive levels. True, and at once, when a capture is complete."""
-        mirror, step = self._mirror, self._step
+        mirror = self._mirror
         ticks_us = self.ticks_ms() * 1000
         for elapsed in range(ms):
-            drive = step(mirror.count(), (ticks_us + 1000 * elapsed) & _WRAP) if step else 0
+            drive = step(mirror.count(), (ticks_us + 1000 * elapsed) & _WRAP)
             self._now_ms += 1
             if mirror.tick(drive):
                 return True
