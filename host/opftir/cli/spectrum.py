@@ -83,12 +83,20 @@ def _k_or_fit(text: str) -> float | str:
     metavar="TRACE",
     help="The laser's trace, when FILE is a detector trace sampled in time.",
 )
+@click.option(
+    "--delay",
+    type=float,
+    default=0.0,
+    metavar="SAMPLES",
+    help="How far the detector trace lags behind the laser's.",
+)
 @block_option
 @output_option
 @format_option
 def command(
     file: Path,
     laser: Path | None,
+    delay: float,
     block: int | None,
     output: Path | None,
     style: str,
@@ -99,7 +107,7 @@ def command(
     The file's own settings are used, except where an option overrides them. If FILE holds several
     scans, those that pass screening are averaged.
     """
-    spectrum = read_spectrum(file, Optics(**optics), block, laser)
+    spectrum = read_spectrum(file, Optics(**optics), block, laser, delay)
     if output:
         write_blocks(output, [to_block(spectrum, file.name)])
         return

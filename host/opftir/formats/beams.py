@@ -16,19 +16,24 @@ from opftir.spectra.types import Floats, Interferogram, Optics, Spectrum
 
 
 def read_spectrum(
-    path: Path, optics: Optics | None = None, block: int | None = None, laser: Path | None = None
+    path: Path,
+    optics: Optics | None = None,
+    block: int | None = None,
+    laser: Path | None = None,
+    delay_samples: float = 0.0,
 ) -> Spectrum:
     """The sample's interferogram, transformed. Of several scans, the good ones are averaged.
 
     `block` picks one curve, counting from 1. With `laser`, the file is a detector trace even in
-    time. A file that holds only a spectrum gives that, at a lower resolution if `optics` asks.
+    time, `delay_samples` behind the laser's.
+    A file that holds only a spectrum gives that, at a lower resolution if `optics` asks.
     """
     optics = optics or Optics()
     laser_trace = _trace(laser, None) if laser else None
     with concerning(path):
         measurements: Sequence[Interferogram | Spectrum]
         if laser_trace is not None:
-            measurements = [resample_at_fringes(_trace(path, block), laser_trace)]
+            measurements = [resample_at_fringes(_trace(path, block), laser_trace, delay_samples)]
         elif block is not None:
             measurements = [to_measurement(numbered_block(read_blocks(path), block))]
         else:

@@ -16,7 +16,8 @@ MAX_POINTS = 2**23  # In all of a file's blocks together.
 MAX_BLOCKS = 2**16
 _KIND_WORDS: dict[Kind, str] = {
     "interferogram": r"interferogram|\bifg\b|\bigram",
-    "absorbance": r"absorb[ae]nce|^(a|abs|od)\b(?!\.?u\b)|extinction|mol/mol\)\W*1|(per |/\(?)ppm|ppm\W*1",
+    "absorbance": r"absorb[ae]nce|^(a|abs|od)\b(?!\.?u\b)|extinction"
+    r"|mol/mol\)\W*1|(per |/\(?)ppm|ppm\W*1",
     "transmittance": r"transmitt[ae]nce|^\W*transmission\W*$|^\W*t\W*$",
     "single-beam": r"single.?(beam|channel)",
 }

@@ -64,7 +64,7 @@ def numeric_runs(text: str) -> list[Run]:
     heading: list[str] = []
     points = 0
     for line, words, rows, is_last in _stretches(text.rstrip("\x1a")):
-        if words[:1].isdigit() and runs or _is_broken_row(words):
+        if (words[:1].isdigit() and runs) or _is_broken_row(words):
             raise OpftirError(f"line {line - 1}: {words!r:.40} is not all numbers; correct it")
         heading += [words] if words else []
         count = sum(1 for _ in itertools.islice(_HAS_DIGIT.finditer(rows), MOST_TITLE_NUMBERS + 1))

@@ -121,9 +121,12 @@ def _page_fields(form: str, fields: _Fields) -> dict[str, str]:
 
     x, y = used
     return {
-        **{"FIRSTX": entry("FIRST", x), "LASTX": entry("LAST", x)},
-        **{"XFACTOR": entry("FACTOR", x), "YFACTOR": entry("FACTOR", y)},
-        **{"XUNITS": entry("UNITS", x), "YUNITS": entry("UNITS", y)},
+        "FIRSTX": entry("FIRST", x),
+        "LASTX": entry("LAST", x),
+        "XFACTOR": entry("FACTOR", x),
+        "YFACTOR": entry("FACTOR", y),
+        "XUNITS": entry("UNITS", x),
+        "YUNITS": entry("UNITS", y),
         "NPOINTS": fields.get("NPOINTS") or entry("VARDIM", y),
     }
 
@@ -203,8 +206,12 @@ def _lines(block: Block, number: int) -> Iterator[str]:
         **{f"{OURS} {key.upper()}": text for key, text in optics_fields(block).items()},
         "XUNITS": X_UNITS.get(block.x_unit, block.x_unit),
         "YUNITS": block.y_label,
-        **{"XFACTOR": 1, "YFACTOR": y_factor, "NPOINTS": block.y.size},
-        **{"FIRSTX": block.x[0], "LASTX": block.x[-1], "FIRSTY": block.y[0]},
+        "XFACTOR": 1,
+        "YFACTOR": y_factor,
+        "NPOINTS": block.y.size,
+        "FIRSTX": block.x[0],
+        "LASTX": block.x[-1],
+        "FIRSTY": block.y[0],
     }
     yield from (f"##{label}={value}" for label, value in header.items())
     values = ["?" if math.isnan(y) else str(round(y)) for y in (block.y / y_factor).tolist()]

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from opftir.errors import OpftirError
+from opftir.errors import OpftirError, warn
 from opftir.formats.block import Block, Kind, check_size, padded_text
 from opftir.spectra.types import Floats, Optics
 
@@ -15,6 +15,8 @@ TITLE, COUNT_AND_TIME, DIRECTORY, ENTRY_BYTES = 30, 294, 304, 16
 HEADER, VALUES, SAMPLE_SCAN, BACKGROUND_SCAN = 2, 3, 102, 103
 X_UNITS = {1: "cm-1", 2: "points", 3: "nm", 4: "um", 32: "Raman shift"}
 KINDS: dict[int, Kind] = {15: "single-beam", 16: "transmittance", 17: "absorbance"}
+# The format is unpublished. These two were found by matching the spectra that OMNIC stored.
+WINDOWS = {0: "happ-genzel", 5: "norton-beer-strong"}
 
 
 def is_omnic(content: bytes) -> bool:
@@ -48,6 +50,8 @@ def parse_omnic(content: bytes) -> list[Block]:
             scan = _values(sections[key], len(sections[key]) // 4)
             x = np.arange(scan.size, dtype=np.float64)
             blocks.append(block(x, scan, "interferogram", "points", key == SAMPLE_SCAN))
+    if optics.apodization is None and any(b.kind == "interferogram" for b in blocks):
+        warn("an OMNIC file's apodization is not one that is known here; state it yourself")
     return blocks
 
 
@@ -69,13 +73,13 @@ def _values(section: memoryview, count: int) -> Floats:
 
 
 def _optics(header: memoryview) -> Optics:
-    transform_points, reach, laser_cm1, spacing = struct.unpack_from("<44xII28xff", header)
+    size, reach, window, laser_cm1, spacing = struct.unpack_from("<44xII8xI16xff", header)
     if not (reach and 0 < laser_cm1 < 1e6 and 0 < spacing < 1e3):
         return Optics()
     return Optics(
         laser_cm1=laser_cm1,
         samples_per_fringe=2 / spacing,  # The spacing counts zero crossings.
         resolution_cm1=2 * laser_cm1 / spacing / reach,
-        apodization="happ-genzel",  # OMNIC's default; where a file records another is not known.
-        zero_fill=max(1, transform_points // (2 * reach)),
+        apodization=WINDOWS.get(window),
+        zero_fill=max(1, size // (2 * reach)),
     )

@@ -11,15 +11,22 @@ FEWEST_PER_FRINGE = 4
 STEADY = (0.5, 1.8)  # Of the usual time between crossings. A lost fringe makes it 3.
 
 
-def resample_at_fringes(detector: Floats, laser: Floats) -> Interferogram:
-    """An interferogram with two samples for each fringe, whatever the mirror's speed did."""
+def resample_at_fringes(
+    detector: Floats, laser: Floats, delay_samples: float = 0.0
+) -> Interferogram:
+    """An interferogram with two samples for each fringe, whatever the mirror's speed did.
+
+    `delay_samples` is how far the detector's electronics lag behind the laser's. Left out, it lets
+    changes of speed through as ghosts beside each band.
+    """
     detector, laser = checked(detector), checked(laser)
     if detector.size != laser.size:
         raise OpftirError(
             f"the detector has {detector.size} samples but the laser {laser.size}; "
             "record both on one clock"
         )
-    crossings = _steady(_crossings(laser - laser.mean()))
+    crossings = _crossings(laser - laser.mean()) + delay_samples
+    crossings = _steady(crossings[(crossings >= 0) & (crossings <= detector.size - 1)])
     # Each value is the mean over its half fringe. Picking one sample would alias the noise.
     edges = (crossings[:-1] + crossings[1:]) / 2
     area = np.concatenate(([0], np.cumsum(detector)))
@@ -44,6 +51,8 @@ def _crossings(laser: Floats) -> Floats:
 
 def _steady(crossings: Floats) -> Floats:
     """The longest stretch in which the mirror neither stops nor turns, and no fringe is lost."""
+    if crossings.size < FEWEST_SAMPLES:
+        raise OpftirError("the delay is longer than the traces; give it in samples")
     gaps = np.diff(crossings)
     gaps /= np.median(gaps)
     breaks = np.flatnonzero((gaps < STEADY[0]) | (gaps > STEADY[1])) + 1

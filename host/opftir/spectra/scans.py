@@ -28,7 +28,7 @@ class Scan:
 
 def prepare(raw: Floats, optics: Optics) -> Scan:
     raw = checked(raw)
-    if raw.min() == raw.max():
+    if is_flat(raw):
         raise OpftirError("every sample is the same; check the detector and its gain")
     cutoff = (optics.detector_cutoff_cm1 or 0) / sampling_cm1(optics)
     samples = _level(linear(raw, optics), cutoff)
@@ -61,6 +61,10 @@ def checked(raw: Floats) -> Floats:
                 f"the scan holds NaN, or values near {LARGEST_SAMPLE:g}; export it again"
             )
     return raw
+
+
+def is_flat(raw: Floats) -> bool:
+    return bool(raw[0] == raw[1] == raw[-1] and raw.min() == raw.max())
 
 
 def find_burst(level_samples: Floats) -> int:

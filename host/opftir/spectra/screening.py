@@ -14,7 +14,7 @@ from opftir.errors import OpftirError
 from opftir.spectra.filters import TAPS, dark_envelope, high_pass
 from opftir.spectra.nonlinearity import saturation
 from opftir.spectra.optics import combine, sampling_cm1
-from opftir.spectra.scans import checked, find_burst, linear
+from opftir.spectra.scans import checked, find_burst, is_flat, linear
 from opftir.spectra.types import Floats, Interferogram, Optics
 
 CAUSES = ("no-burst", "flash", "clipped", "noise")
@@ -107,7 +107,7 @@ def _inspect_scan(raw: Floats, optics: Optics) -> Screening:
     height = abs(float(level[burst]))
     quarter = level.size // 4
     wings = float((level[-quarter:] if 2 * burst < level.size else level[:quarter]).std())
-    if height <= LEAST_BURST * wings or np.ptp(raw) == 0:
+    if height <= LEAST_BURST * wings or is_flat(raw):
         return Screening("no-burst", height, burst, wings / height if height else 0.0)
     below = saturation(raw, burst, cutoff) if optics.detector_cutoff_cm1 else None
     envelope, step = dark_envelope(raw, cutoff)

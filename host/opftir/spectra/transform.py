@@ -22,7 +22,8 @@ _Singles = NDArray[np.float32]
 DEFAULT_WINDOW = "triangular"
 PHASE_RESOLUTION_CM1 = 32.0
 RINGING_WINDOWS = ("boxcar", "norton-beer-weak")  # Their negative lobes would flip the phase.
-LONGEST_RAMP = 1024
+LONGEST_RAMP = 1024  # Samples. Nearer the burst both sides count alike, which gives less noise.
+BURST_HALF_WIDTH = 64
 FEWEST_BEFORE_BURST = 16
 NEARLY = 0.88  # Makers quote a resolution for as little as 0.9 of our path difference.
 SLACK = 0.002  # Of the path difference. A burst wanders; so small a loss leaves the line shape.
@@ -131,12 +132,22 @@ def _apodized(scan: Scan, name: str | None, reach: float, size: int) -> _Singles
 
 def _ramp(wrapped: _Singles, scan: Scan) -> None:
     """Weight a one-sided scan so that each path difference counts twice, on whichever side."""
-    short = scan.burst
-    width = min(short, LONGEST_RAMP)
-    rise = np.arange(1, width + 1, dtype=np.float32) / width
-    wrapped[short - width + 1 : short + 1] *= 1 + rise
+    short, offset = scan.burst, _burst_offset(scan)
+    # A ramp centred on the nearest sample, not on the burst, would scale every line by 0.1%.
+    x = np.arange(-short, short + 1, dtype=np.float32) - offset
+    end = short - abs(offset)
+    flat = max(end - LONGEST_RAMP, 0)
+    ramp = 1 + np.clip((x - np.clip(x, -flat, flat)) / (end - flat), -1, 1)
+    wrapped[-short:] *= ramp[:short]
+    wrapped[: short + 1] *= ramp[short:]
     wrapped[short + 1 : wrapped.size // 2 + 1] *= 2
-    wrapped[wrapped.size - short :][:width] *= 1 - rise[::-1]
+
+
+def _burst_offset(scan: Scan) -> float:
+    """The centre of the burst's energy, in samples from its highest one."""
+    half = min(scan.burst // 2, BURST_HALF_WIDTH)
+    energy = scan.samples[scan.burst - half : scan.burst + half + 1] ** 2
+    return float(energy @ np.arange(-half, half + 1) / energy.sum())
 
 
 def _phase_turn(scan: Scan, optics: Optics, size: int) -> NDArray[np.complex64]:
