@@ -39,7 +39,8 @@ def observe(
     """The mean of `scans` single-sided scans, shared between the directions, at one instant.
 
     The instrument is warm and has no scan gate, so a fault's chance is drawn once for the whole
-    record. Faults of the mirror, the supply and the serial line have no effect here.
+    record. Faults of the mirror, the supply and the serial line have no effect here, and nor have
+    a fault's `scans` and `after_scans`.
     """
     _check(resolution_cm1, scans, samples_per_fringe, directions)
     random = np.random.default_rng([scene.seed, seed, int(np.float64(time_s).view(np.uint64))])

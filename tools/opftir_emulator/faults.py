@@ -55,7 +55,8 @@ class Fault:
     """One of KINDS. It grows to `size` over `ramp_s`.
 
     A fault of the light or the detector, and lost fringes, hit each scan with `chance`, and end
-    early once they have hit as many as `scans`.
+    early once they have hit as many as `scans`. With `after_scans`, `start_s` counts from when
+    the mirror has made that many passes, those in search of the burst included.
     """
 
     kind: str
@@ -65,6 +66,7 @@ class Fault:
     ramp_s: Annotated[float, Within(0)] = 0.0
     chance: Annotated[float, Within(0, 1)] = 1.0
     scans: Annotated[int, Within(1)] | None = None
+    after_scans: Annotated[int, Within(0)] = 0
     gas: str | None = None
 
     def __post_init__(self) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 from collections.abc import Generator, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -61,8 +61,10 @@ def emulator(request: pytest.FixtureRequest) -> Iterator[Emulator]:
         pytest.skip(f"needs the emulator's faults or true values, which {port} cannot give")
     from opftir_emulator.emulator import Emulator
 
-    marker = request.node.get_closest_marker("emulator")
-    with Emulator(*marker.args, **marker.kwargs) if marker else Emulator() as running:
+    options: dict[str, Any] = {}
+    for marker in request.node.iter_markers("emulator"):  # The closest comes first, and wins.
+        options = dict(zip(["scene"], marker.args, strict=False)) | dict(marker.kwargs) | options
+    with Emulator(**options) as running:
         yield running
 
 

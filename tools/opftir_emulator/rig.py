@@ -29,33 +29,39 @@ class Rig:
                 reference(gas, scene.references.get(gas))
         self.scene = scene
         self.time_s = 0.0
-        self.faults = scene.faults
+        self.faults: tuple[Fault, ...] = ()
         self.hits: deque[tuple[float, str]] = deque(maxlen=HITS_KEPT)  # Each scan's end, and kind.
         self.supply = power.Supply(scene)
         self._on = dict.fromkeys(("source", "laser", "cooler", "mirror"), False) | {"awake": True}
         self._levels = dict.fromkeys(power.WARM_UP_S, 0.0)
         self._spent: Counter[Fault] = Counter()
         self._random = np.random.default_rng(scene.seed)
-        self._changing = threading.Lock()
+        self._changing = threading.RLock()
+        self._waiting: list[Fault] = []  # For their `after_scans`.
+        self._outage = False
+        for fault in scene.faults:
+            self.inject(fault)
 
-    def inject(self, fault: Fault) -> Fault:
+    def inject(self, fault: Fault) -> None:
         """Add a fault whose start counts from now."""
         if fault.gas:
             reference(fault.gas, self.scene.references.get(fault.gas))
         with self._changing:
-            fault = replace(fault, start_s=self.time_s + fault.start_s)
-            self.faults = (*self.faults, fault)
-        return fault
+            if fault.after_scans:
+                self._waiting.append(fault)
+            else:
+                self.faults = (*self.faults, replace(fault, start_s=self.time_s + fault.start_s))
 
     def clear(self, kind: str | None = None) -> None:
         with self._changing:
             self.faults = tuple(f for f in self.faults if kind not in (None, f.kind))
+            self._waiting = [f for f in self._waiting if kind not in (None, f.kind)]
 
     def advance(self, time_s: float) -> None:
         while self.time_s < time_s:
             end_s = min(time_s, self.next_event_s())
-            powered = self.powered
-            if not powered:
+            if not self.powered:
+                self._outage = True
                 self._on = dict.fromkeys(self._on, False) | {"awake": True}
             self.supply.draw(self.power_w, self.time_s, end_s)
             for rail, level in self._levels.items():
@@ -85,6 +91,7 @@ class Rig:
         self.hits.extend((end_s, fault.kind) for fault in faults)
         counts = detector.signal(self.scene, faults, exposure, self._random)
         noise = detector.noise_counts(self.scene, faults, exposure)
+        self._count_scan()
         return detector.convert(gain * counts, gain * noise, self._random)
 
     def size(self, kind: str) -> float:
@@ -104,6 +111,11 @@ class Rig:
                     self.faults = tuple(other for other in self.faults if other is not fault)
                 return True
         return False
+
+    def take_outage(self) -> bool:
+        """True if the power has been off since this was last asked, however briefly."""
+        outage, self._outage = self._outage, False
+        return outage or not self.powered
 
     def next_event_s(self) -> float:
         """When a fault next starts or ends."""
@@ -155,6 +167,12 @@ class Rig:
         air_k = self.air_k
         cooled_k = air_k + (COLD_DETECTOR_K - air_k) * self._levels["cooler"]
         return min(air_k, cooled_k + self.size("warm-detector"))
+
+    def _count_scan(self) -> None:
+        with self._changing:
+            waiting, self._waiting = self._waiting, []
+            for fault in waiting:
+                self.inject(replace(fault, after_scans=fault.after_scans - 1))
 
     def _hits(self, fault: Fault) -> bool:
         if fault.scans is not None and self._spent[fault] >= fault.scans:
