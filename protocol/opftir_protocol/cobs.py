@@ -10,25 +10,22 @@ def encoded_size(size: int) -> int:
     return size + size // (_FULL - 1) + 1
 
 
-def _encode_by_runs(data: bytearray, size: int, into: memoryview) -> int:
-    """Encode the first `size` bytes of `data`; return how much of `into` they fill."""
-    encoded = bytearray()
-    for run in data[:size].split(b"\0"):
-        while len(run) >= _FULL - 1:
-            encoded.append(_FULL)
-            encoded += run[: _FULL - 1]
-            run = run[_FULL - 1 :]
-        encoded.append(len(run) + 1)
-        encoded += run
-    into[: len(encoded)] = encoded
-    return len(encoded)
-
-
-encode_into = _encode_by_runs
 if sys.implementation.name == "micropython":
-    from opftir_protocol import cobs_viper
+    from opftir_protocol.cobs_viper import encode_into
+else:
 
-    encode_into = cobs_viper.encode_into
+    def encode_into(data: memoryview, size: int, into: memoryview) -> int:
+        """Encode the first `size` bytes of `data`; return how much of `into` they fill."""
+        encoded = bytearray()
+        for run in bytes(data[:size]).split(b"\0"):
+            while len(run) >= _FULL - 1:
+                encoded.append(_FULL)
+                encoded += run[: _FULL - 1]
+                run = run[_FULL - 1 :]
+            encoded.append(len(run) + 1)
+            encoded += run
+        into[: len(encoded)] = encoded
+        return len(encoded)
 
 
 def decode(encoded: bytes) -> bytearray:

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 @micropython.viper
-def encode_into(data, size: int, into) -> int:  # type: ignore[no-untyped-def]
+def encode_into(data: object, size: int, into: object) -> int:
     source = ptr8(data)
     target = ptr8(into)
     code_at = 0

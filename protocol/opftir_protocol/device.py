@@ -54,7 +54,6 @@ class Device:
         self._store = store
         self._deframer = Deframer(MAX_REQUEST_BYTES)
         self._framer = Framer()
-        self._chunk = memoryview(bytearray(CHUNK_BYTES))
         self._replies: list[Message] = []
         self._reading: Iterator[Message] | None = None
         self._announcing = False
@@ -95,7 +94,7 @@ class Device:
             return None
         try:
             return self._framer.frame(message)
-        except ValueError as error:
+        except ValueError as error:  # A handler's reply is too long, or has no encoding.
             return self._framer.frame(self._error(message["id"], error))
 
     def _answer(self, request: "Message") -> None:
@@ -135,10 +134,11 @@ class Device:
     def _read(self, request: "Message") -> "Iterator[Message]":
         """The chunks asked for, then a reply that marks their end."""
         try:
+            chunk = memoryview(bytearray(CHUNK_BYTES))
             for offset, length in request["ranges"]:
                 end = offset + length
                 while offset < end:
-                    into = self._chunk[: min(CHUNK_BYTES, end - offset)]
+                    into = chunk[: min(CHUNK_BYTES, end - offset)]
                     size = self._store.read(request["boot"], request["seq"], offset, into)
                     if size is None:
                         raise RefusalError("unknown-record", "that record is not held")
@@ -160,5 +160,5 @@ class Device:
         if isinstance(error, RefusalError):
             code, text = error.code, error.text
         else:
-            code, text = "internal", repr(error)
+            code, text = "busy" if isinstance(error, MemoryError) else "internal", repr(error)
         return self._reply("error", identifier, {"code": code, "text": text[:_MAX_TEXT]})

@@ -15,14 +15,14 @@ _CRC_BYTES = 4
 
 
 class Framer:
-    """Makes frames in two buffers of its own. A frame is valid until the next is made."""
+    """Makes frames in a buffer of its own. A frame is valid until the next is made."""
 
     def __init__(self, limit: int = MAX_MESSAGE_BYTES) -> None:
         self._limit = limit
         self._size = 0
-        self._payload = bytearray(limit + _CRC_BYTES)
-        self._view = memoryview(self._payload)
         self._frame = memoryview(bytearray(cobs.encoded_size(limit + _CRC_BYTES) + 2))
+        # The message lies at the buffer's end, so that stuffing it in place never overtakes it.
+        self._payload = self._frame[-1 - limit - _CRC_BYTES :]
 
     def frame(self, message: object) -> memoryview:
         """Encode and frame a message. ValueError if it has no encoding, or too long a one."""
@@ -40,11 +40,11 @@ class Framer:
         end = self._size + len(piece)
         if end > self._limit:
             raise ValueError("message too long for a frame")
-        self._view[self._size : end] = piece
+        self._payload[self._size : end] = piece
         self._size = end
 
     def _seal(self) -> memoryview:
-        struct.pack_into("<I", self._payload, self._size, crc32(self._view[: self._size]))
+        struct.pack_into("<I", self._payload, self._size, crc32(self._payload[: self._size]))
         # The zero in front ends any garbage, which would otherwise take this frame with it.
         end = 1 + cobs.encode_into(self._payload, self._size + _CRC_BYTES, self._frame[1:])
         self._frame[end] = 0

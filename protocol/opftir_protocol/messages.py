@@ -10,6 +10,7 @@ VERSION = 1
 CHUNK_BYTES = 1024
 MAX_RANGES = 16
 MAX_NAME_BYTES = 32
+RESCUE_BOOT = "failed"  # The boot id of a device whose firmware has stopped on an error.
 MAX_COUNT = (1 << 30) - 1  # The largest integer that costs a 32-bit MicroPython no allocation.
 
 

@@ -1,0 +1,140 @@
+"""The mirror's position from the laser, and ADC samples at its zero crossings: PIO and DMA."""
+
+import machine
+import rp2
+from micropython import const
+
+from opftir_firmware.boards.rp2 import programs
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from opftir_firmware.boards.rp2.config import Config
+
+# The ADC needs 3.2 us. Half a microsecond more keeps its cycle over 5 us, however fast the laser.
+_CONVERSION_NS = const(3700)
+_ZERO = const(1 << 22)  # A counter's value at rest: half way to the bit that shows it inverted.
+_INVERTED = const(1 << 23)
+_COUNT_MASK = const((1 << 24) - 1)
+_NEVER = const(0)
+_CONVERTER = const(3)
+_DREQ_PIO0_RX0 = const(4)
+
+# Single instructions, forced on a state machine; assembling them on the board would allocate.
+_IN_COUNT = const(0x4058)  # in y, 24
+_PULL = const(0x80A0)  # pull
+_MOV_X = const(0xA027)  # mov x, osr
+_MOV_Y = const(0xA047)  # mov y, osr
+_CLEAR_FLAG = const(0xC040)  # irq clear 0
+
+
+def _load(state_machine: rp2.StateMachine, value: int, move: int = 0) -> None:
+    """Put a value in OSR, and from there in X or Y."""
+    state_machine.put(value)
+    state_machine.exec(_PULL)
+    if move:
+        state_machine.exec(move)
+
+
+def _count(counter: rp2.StateMachine) -> int:
+    counter.exec(_IN_COUNT)
+    count: int = counter.get()
+    return (count ^ _COUNT_MASK if count & _INVERTED else count) - _ZERO
+
+
+class Sampler:
+    """Owns the first PIO block and one DMA channel."""
+
+    def __init__(self, laser: "Config", adc: "Config") -> None:
+        self._cnv_pin, self._sck_pin = machine.Pin(adc["cnv_pin"]), machine.Pin(adc["sck_pin"])
+        # Pulled up, because a Pico 2's own pull-downs can latch high (erratum RP2350-E9).
+        a, b, sdo = (
+            machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_UP)
+            for number in (laser["a_pin"], laser["b_pin"], adc["sdo_pin"])
+        )
+        self._a_pin, self._sdo_pin = a, sdo
+        b_index = (laser["b_pin"] - laser["a_pin"]) % 32
+        self._triggers = (programs.trigger(b_index, False), programs.trigger(b_index, True))
+        self._loaded = self._triggers[1]
+        self._conversion = programs.converter()
+
+        counting = programs.edge_counter()
+        self._a = rp2.StateMachine(0, counting, in_base=a, jmp_pin=b)
+        self._b = rp2.StateMachine(1, counting, in_base=b, jmp_pin=a)
+        for counter in (self._a, self._b):
+            _load(counter, _NEVER, _MOV_X)
+            _load(counter, _ZERO, _MOV_Y)
+            counter.active(1)
+        self._skew = 0
+
+        self._trigger = rp2.StateMachine(2, self._loaded, in_base=a)
+        self._converter = rp2.StateMachine(_CONVERTER)
+        self._dma = rp2.DMA()
+        self._control = self._dma.pack_ctrl(
+            size=1, inc_read=False, high_pri=True, treq_sel=_DREQ_PIO0_RX0 + _CONVERTER
+        )
+        self._wanted = 0
+        self._captured = 0
+        self._reset_converter()
+
+    def position(self) -> int:
+        """In quadrature counts. Allocates nothing; call it with interrupts off, or from one."""
+        return _count(self._a) - _count(self._b) + self._skew
+
+    def reconcile(self) -> None:
+        """Make B's count agree with A's, which places the samples; a dark laser can part them."""
+        self._skew = _count(self._a) + _count(self._b)
+
+    def capture(
+        self, buffer: memoryview, count: int, start: int, direction: int, stride: int
+    ) -> None:
+        """Arm: sample k is taken at position start + direction * k * stride."""
+        if not 0 < 2 * count <= len(buffer) or start % 4 or stride not in (2, 4, 8):
+            raise ValueError("a capture that the buffer or the trigger cannot hold")
+        self.stop()
+        self._reset_trigger(direction, stride)
+        self._reset_converter()
+        self._dma.config(
+            read=self._converter, write=buffer, count=count, ctrl=self._control, trigger=True
+        )
+        self._wanted = count
+        self._converter.active(1)
+        self._trigger.active(1)
+        _load(self._a, _ZERO + start // 2, _MOV_X)  # Even, so reached as A falls.
+
+    def captured(self) -> int:
+        return self._wanted - self._dma.count if self._wanted else self._captured
+
+    def remaining(self) -> "int | None":
+        """The samples still to come; None if no capture is armed."""
+        return self._dma.count if self._wanted else None
+
+    def stop(self) -> None:
+        _load(self._a, _NEVER, _MOV_X)
+        self._trigger.active(0)
+        self._captured = self.captured()
+        self._wanted = 0
+        self._dma.active(0)
+
+    def _reset_trigger(self, direction: int, stride: int) -> None:
+        program = self._triggers[direction > 0]
+        if program is not self._loaded:
+            rp2.PIO(0).remove_program(self._loaded)
+            self._loaded = program
+        self._trigger.init(program, in_base=self._a_pin)
+        _load(self._trigger, int(stride == 2), _MOV_X)
+        _load(self._trigger, int(stride == 8))
+        self._trigger.exec(_CLEAR_FLAG | programs.START_FLAG)
+        self._trigger.exec(_CLEAR_FLAG | programs.CONVERT_FLAG)
+
+    def _reset_converter(self) -> None:
+        converter = self._converter
+        converter.init(
+            self._conversion,
+            in_base=self._sdo_pin,
+            set_base=self._cnv_pin,
+            sideset_base=self._sck_pin,
+        )
+        while converter.rx_fifo():
+            converter.get()
+        cycles = machine.freq() // 1_000_000 * _CONVERSION_NS // 1000
+        _load(converter, cycles // programs.CONVERSION_LOOP_CYCLES, _MOV_Y)

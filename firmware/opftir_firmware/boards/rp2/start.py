@@ -1,0 +1,68 @@
+"""From power-up to the controller, and back out: to a reset, or to the REPL."""
+
+import gc
+import sys
+
+import machine
+import micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from opftir_firmware.boards.rp2.config import Config
+    from opftir_firmware.boards.rp2.ports import UartPort, UsbPort
+
+_CTRL_C = 3
+
+
+def main() -> None:
+    micropython.kbd_intr(-1)  # First of all: a host may already be sending frames.
+    try:
+        if _run() == "reset":
+            machine.reset()
+    finally:
+        micropython.kbd_intr(_CTRL_C)
+        from opftir_firmware.boards.rp2 import watchdog
+
+        watchdog.stop()
+
+
+def _run() -> str:
+    from opftir_firmware.boards.rp2 import config, ports
+
+    port: UsbPort | UartPort = ports.UsbPort()
+    try:
+        with open("/board.toml") as lines:
+            settings = config.parse(lines)
+        if _is_grounded(settings["controller"].get("repl_pin")):
+            return "repl"
+        if settings["link"]["kind"] == "uart":
+            port = ports.UartPort(settings["link"])
+            micropython.kbd_intr(_CTRL_C)
+        return _control(settings, port)
+    except Exception as error:
+        sys.print_exception(error)
+        failure = repr(error)
+    gc.collect()
+    from opftir_firmware.boards.rp2 import rescue
+
+    return rescue.serve(port, failure)
+
+
+def _is_grounded(number: "int | None") -> bool:
+    if number is None:
+        return False
+    pin = machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_UP)
+    machine.idle()  # While the pull-up charges the wire.
+    return not pin.value()
+
+
+def _control(settings: "Config", port: "UsbPort | UartPort") -> str:
+    from opftir_firmware import controller
+    from opftir_firmware.boards.rp2.board import Pico
+
+    board = Pico(settings, port)
+    settings.clear()  # The heap is wanted for samples.
+    try:
+        return controller.run(board)
+    finally:
+        board.close()

@@ -1,0 +1,100 @@
+"""A real MicroPython image on an emulated RP2040, with its USB console on a pseudo-terminal."""
+
+import dataclasses
+import os
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any, Self
+
+from opftir.errors import OpftirError, require_extra
+from opftir.node.board_config import BoardConfig, Rails, default_config_path, load_board_config
+from opftir_emulator.line import Line
+from opftir_emulator.pico.wiring import Interferometer
+
+IMAGE_VARIABLE = "OPFTIR_PICO_IMAGE"
+FLASH_START = 0x10000000
+USB_DATA_ENDPOINT = 2
+IDLE_BATCH_S = 0.02
+
+
+def image_path() -> Path:
+    if not Path(os.environ.get(IMAGE_VARIABLE, "")).is_file():
+        raise OpftirError(f"set {IMAGE_VARIABLE} to a MicroPython .uf2 file for the Pico")
+    return Path(os.environ[IMAGE_VARIABLE])
+
+
+def quick_config() -> BoardConfig:
+    """The usual wiring with no warm-up, a short travel and a slow PWM, each costly to emulate."""
+    config = load_board_config(default_config_path())
+    mirror = dataclasses.replace(config.mirror, travel_mm=1.5, pwm_hz=2000)
+    return dataclasses.replace(config, mirror=mirror, rails=Rails())
+
+
+class PicoImage:
+    """Runs in a thread, tens of times slower than a Pico. `flash` is an earlier run's."""
+
+    def __init__(self, image: Path, config: BoardConfig, flash: bytes | None = None) -> None:
+        require_extra("dev", "rp2040py")
+        from rp2040py.device.bootrom import BOOTROM_B1
+        from rp2040py.device.load_flash import load_uf2
+        from rp2040py.simulator import Simulator
+        from rp2040py.usb.cdc import USBCDC
+        from rp2040py.utils.logging import ConsoleLogger, LogLevel
+
+        self._simulator = Simulator()
+        self.chip: Any = self._simulator.rp2040
+        self.chip.logger = ConsoleLogger(LogLevel.ERROR)
+        self.chip.load_bootrom(BOOTROM_B1)
+        load_uf2(image, self.chip)
+        if flash:
+            self.chip.flash[:] = flash
+        self.chip.core.pc = FLASH_START
+        self.interferometer = Interferometer(self.chip, config)
+
+        self._folder = tempfile.TemporaryDirectory()
+        self.port = str(Path(self._folder.name) / "pico")
+        self._line = Line(Path(self.port), lambda _: 0.0)
+        self._to_host, self._to_pico = bytearray(), bytearray()
+        self._room = 0
+        USBCDC(self.chip.usb_ctrl).on_serial_data = self._to_host.extend
+        self._read_control = self.chip.usb_ctrl.on_endpoint_read
+        self.chip.usb_ctrl.on_endpoint_read = self._on_read
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._simulator.stopped = False
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._simulator.stopped = True
+        self._thread.join()
+        self._line.close()
+        self._folder.cleanup()
+
+    @property
+    def time_s(self) -> float:
+        return float(self.chip.clock.nanos / 1e9)
+
+    def _on_read(self, endpoint: int, size: int) -> None:
+        # rp2040py's own host answers with an empty packet every 10 us, which keeps the processor
+        # busy with interrupts. A real host sends nothing until it has something to send.
+        if endpoint == USB_DATA_ENDPOINT:
+            self._room = size
+        else:
+            self._read_control(endpoint, size)
+
+    def _run(self) -> None:
+        while not self._simulator.stopped:
+            began_s = self.time_s
+            self._simulator._execute_batch()
+            self._line.write(bytes(self._to_host))
+            self._to_host.clear()
+            if self.time_s - began_s > IDLE_BATCH_S:
+                self._line.wait(self.time_s - began_s)  # An idle chip need not outrun the host.
+            self._to_pico += self._line.read()
+            if self._room and self._to_pico:
+                packet, self._room = self._to_pico[: self._room], 0
+                del self._to_pico[: len(packet)]
+                self.chip.usb_ctrl.endpoint_read_done(USB_DATA_ENDPOINT, packet)

@@ -1,0 +1,157 @@
+"""What is wired to an emulated RP2040: two laser channels, an AD7685, and a mirror on a coil."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from opftir.node.board_config import Adc, BoardConfig, Laser
+
+HIGH = 1  # rp2040py's GPIOPinState.HIGH.
+QUADRATURE = ((False, False), (True, False), (True, True), (False, True))
+# The AD7685's limits at its lowest supply voltage, in ns, from table 5 of its data sheet.
+CONVERSION_NS, CYCLE_NS, SCK_PERIOD_NS, SCK_LEVEL_NS = 3200, 5000, 25, 12
+FIRST_BIT_NS, NEXT_BIT_NS = 22, 35
+INPUT_DELAY_NS = 16 + 10  # The RP2040's two input flip-flops, which rp2040py lacks, and its pads.
+
+
+class LaserChannels:
+    def __init__(self, chip: Any, laser: Laser, count: int = 0) -> None:
+        self._pins = chip.gpio[laser.a_pin], chip.gpio[laser.b_pin]
+        self.count = count
+        for pin, level in zip(self._pins, QUADRATURE[count % 4], strict=True):
+            pin.set_input_value(level)
+
+    def step(self, direction: int) -> None:
+        """Move by one count, a quarter of a fringe."""
+        channel = min(self.count, self.count + direction) % 2
+        self.count += direction
+        self._pins[channel].set_input_value(QUADRATURE[self.count % 4][channel])
+
+
+class Converter:
+    """An AD7685 in three-wire mode. `sample` gives the code at the instant that CNV rises.
+
+    If `timed`, breaches of the data sheet are listed, and a bit is wrong until it has settled.
+    """
+
+    def __init__(self, chip: Any, adc: Adc, sample: Callable[[], int], timed: bool) -> None:
+        self.breaches: list[str] = []
+        self._clock, self._sample, self._timed = chip.clock, sample, timed
+        self._sdo = chip.gpio[adc.sdo_pin]
+        self._settling = chip.clock.create_alarm(self._drive)
+        self._bits = 0
+        self._converting = self._sck = False
+        self._times = dict.fromkeys(("cnv", "sck edge", "sck rise"), -math.inf)
+        chip.gpio[adc.cnv_pin].add_listener(self._on_cnv)
+        chip.gpio[adc.sck_pin].add_listener(self._on_sck)
+
+    def _on_cnv(self, state: int, _: int) -> None:
+        if state == HIGH:
+            self._require("cycle", "cnv", CYCLE_NS)
+            self._times["cnv"] = self._clock.nanos
+            self._bits = self._sample()
+        elif self._converting:
+            self._require("conversion", "cnv", CONVERSION_NS)
+            self._present(FIRST_BIT_NS)
+        self._converting = state == HIGH
+
+    def _on_sck(self, state: int, _: int) -> None:
+        high = state == HIGH
+        if high == self._sck:
+            return
+        self._sck = high
+        if self._timed:
+            if self._converting:
+                self.breaches.append("SCK during a conversion")
+            self._require("SCK level", "sck edge", SCK_LEVEL_NS)
+            self._times["sck edge"] = self._clock.nanos
+            if high:
+                self._require("SCK period", "sck rise", SCK_PERIOD_NS)
+                self._times["sck rise"] = self._clock.nanos
+        if not high:
+            self._bits <<= 1
+            self._present(NEXT_BIT_NS)
+
+    def _require(self, what: str, since: str, least_ns: float) -> None:
+        if self._timed and (took_ns := self._clock.nanos - self._times[since]) < least_ns:
+            self.breaches.append(f"{what} of {took_ns:g} ns")
+
+    def _present(self, delay_ns: float) -> None:
+        if self._timed:
+            self._sdo.set_input_value(not self._bits & 0x8000)
+            self._settling.schedule(delay_ns + INPUT_DELAY_NS)
+        else:
+            self._drive()
+
+    def _drive(self) -> None:
+        self._sdo.set_input_value(bool(self._bits & 0x8000))
+
+
+def detector_signal(count: int) -> float:
+    """ADC codes from zero at a gain of 1: a centre burst, a line's ringing, and a fixed ripple."""
+    fringes = count / 4
+    burst = 9000 * math.exp(-((fringes / 5) ** 2)) * math.cos(2 * math.pi * fringes * 0.12)
+    line = 20 * math.cos(2 * math.pi * fringes * 0.0642)
+    return burst + line + (count // 2 * 2654435761 >> 8) % 17 - 8
+
+
+class Interferometer:
+    """A mirror on a spring, pushed by the PWM, with `detector_signal` about `burst_count`."""
+
+    FORCE = 0.008e-12  # Counts per ns squared, for one level of drive.
+    SPRING = (2 * math.pi * 3e-9) ** 2
+    DAMPING = 20e-9
+    LONGEST_STEP_NS, RESTING_STEP_NS = 50_000, 500_000
+
+    def __init__(self, chip: Any, config: BoardConfig, burst_count: int = 600) -> None:
+        self.burst_count = burst_count
+        self.conversions = 0
+        self._chip, self._config = chip, config
+        self._laser = LaserChannels(chip, config.laser)
+        self._converter = Converter(chip, config.adc, self._sample, timed=False)
+        self._place, self._speed = 0.5, 0.0
+        self._time_ns = chip.clock.nanos
+        self._alarm = chip.clock.create_alarm(self._move)
+        self._alarm.schedule(self.LONGEST_STEP_NS)
+
+    def _sample(self) -> int:
+        self.conversions += 1
+        adc = self._config.adc
+        levels = [self._chip.gpio[pin].value == HIGH for pin in adc.gain_pins]
+        gain = adc.gains[sum(level << bit for bit, level in enumerate(levels))]
+        # Light depends on where the edge is, which is one count further on when met from above.
+        edge = self._laser.count + (self._speed < 0)
+        code = 32768 + gain * round(detector_signal(edge - self.burst_count))
+        return min(max(code, 0), 65535)
+
+    def _drive(self) -> float:
+        mirror = self._config.mirror
+        if mirror.enable_pin is not None and self._chip.gpio[mirror.enable_pin].value != HIGH:
+            return 0.0
+        channel = self._chip.pwm.channels[mirror.pwm_pin // 2 % 8]
+        duty = (channel.cc >> 16 * (mirror.pwm_pin % 2) & 0xFFFF) / (channel.top + 1)
+        return float(65536 * (duty - 0.5))
+
+    def _move(self) -> None:
+        elapsed_ns, self._time_ns = self._chip.clock.nanos - self._time_ns, self._chip.clock.nanos
+        self._place += self._speed * elapsed_ns
+        while (ahead := math.floor(self._place) - self._laser.count) != 0:
+            self._laser.step(1 if ahead > 0 else -1)
+            self._settle_pio()
+        force = self.FORCE * self._drive() - self.SPRING * self._place - self.DAMPING * self._speed
+        self._speed += force * elapsed_ns
+        if abs(force) < self.FORCE and abs(self._speed) < 1e-9:
+            self._alarm.schedule(self.RESTING_STEP_NS)
+            return
+        gap = (1 - self._place % 1 if self._speed > 0 else self._place % 1) + 0.01
+        self._alarm.schedule(min(self.LONGEST_STEP_NS, gap / max(abs(self._speed), 1e-12)))
+
+    def _settle_pio(self) -> None:
+        # While its processor sleeps, rp2040py gives PIO one instruction for each alarm. So the
+        # edge's work is done here, at once; the ADC's timing is tested apart, cycle by cycle.
+        block = self._chip.pio[0]
+        for machine in block.machines:
+            for _ in range(1000):
+                if machine.waiting or not machine.enabled:
+                    break
+                block.advance(16)
