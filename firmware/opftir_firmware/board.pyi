@@ -4,7 +4,7 @@ Positions are quadrature counts: four to a laser fringe, rising with path differ
 """
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 class Board(Protocol):
     name: str
@@ -20,8 +20,8 @@ class Board(Protocol):
     rails: dict[str, tuple[int, int]]  # Warm-up in ms and power in mW: laser, source, cooler.
     idle_mw: int
 
-    def ticks_ms(self) -> int:
-        """A clock that wraps at 2**30."""
+    def ticks_ms(self) -> Any:
+        """An integer that wraps at 2**30. MicroPython's stubs give it a type of its own."""
 
     def start_servo(self, step: Callable[[int, int], int]) -> None:
         """Put `step(position, ticks_us)` on the coil 1000 times a second, from a hard interrupt."""

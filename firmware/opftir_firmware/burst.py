@@ -25,7 +25,7 @@ class Burst:
         self.place: int | None = None
         self.gain = 0  # An index into the board's gains.
         self.peak = self._seen = 0
-        self._templates = (bytearray(2 * TEMPLATE), bytearray(2 * TEMPLATE))
+        self._templates = [memoryview(bytearray(2 * TEMPLATE)) for _ in range(2)]
 
     def find(self, scan: memoryview, stride: int, ranging: bool) -> bool:
         """Look where it was, then everywhere. Each twice, since a flash can spoil a look."""

@@ -10,12 +10,12 @@ class Clock:
 
     def __init__(self, board: "Board") -> None:
         self._board = board
-        self._ticks = board.ticks_ms()
+        self._ticks: int = board.ticks_ms()
         self._uptime_ms = 0
         self.boot_unix_ms: int | None = None
 
     def now(self) -> int:
-        ticks = self._board.ticks_ms()
+        ticks: int = self._board.ticks_ms()
         self._uptime_ms += (ticks - self._ticks) & 0x3FFFFFFF
         self._ticks = ticks
         return self._uptime_ms

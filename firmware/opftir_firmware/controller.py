@@ -30,7 +30,6 @@ _HOLD_MS = const(20_000)  # The longest that a record stays in RAM.
 _LINGER_MS = const(300_000)  # With no schedule, stay warm for so long after a request.
 _READY_MS = const(30_000)  # Beyond its warm-up, for a rail to report ready.
 _NAP_MS = const(60_000)
-_UNREADY = {"laser": "laser", "source": "cold-source", "cooler": "warm-detector"}
 
 
 def run(board: "Board") -> str:
@@ -61,6 +60,7 @@ class Controller:
         self.align_ms = self._warm_until_ms = self._billed_uj = self._sensed_ms = 0
         self.align_until_ms: int | None = None
         self._offered_ms = 0
+        self._holding = False
         self._ignored_ms = -1  # When the host last let a record go to flash without a word.
         self.battery_level = STOPPED if self.saved.values.get("stopped") else 0
         self.store.arena = arena = _claim_heap()
@@ -80,7 +80,7 @@ class Controller:
                     self._mirror.release()
                     self.board.wait(1000, True)
                     self._serve()
-            self.store.spill(self.board.feed)
+            self._spill()
             self._serve()
         finally:
             self._mirror.release()
@@ -110,7 +110,7 @@ class Controller:
         self._watch_battery()
         interval_s = self.interval_s()
         due_ms = self.timetable.due_in_ms(interval_s)
-        if self.store.fresh and self._hold():
+        if self._holding and self.store.fresh and self._hold():
             return
         if self.battery_level == STOPPED:
             self.align_ms = self._warm_until_ms = 0
@@ -142,39 +142,40 @@ class Controller:
         if left_ms > 0:
             self._wait(left_ms)
             return True
-        if self._ignored_ms < self._offered_ms:
-            if self.store.asked_ms < self._offered_ms:
-                self._ignored_ms = now
-            self.store.spill(self.board.feed, must=False)
+        if self.store.asked_ms < self._offered_ms:
+            self._ignored_ms = now
+        self._holding = False
+        self._spill(must=False)
         return False
 
     def _measure(
         self, token: int | None, purpose: str, lit: bool, chosen: "dict[str, Any] | None"
     ) -> None:
-        unready = self._warm_up(lit)
+        flags = self._warm_up(lit)
         interval_s = self.interval_s()
         if token is None:
             if interval_s is None or self.leaving:
                 return
             self.timetable.begin(interval_s)
-        self.store.spill(self.board.feed)
+        self._spill()
         self._enter("measuring")
-        header = self._recorder.record(chosen or self.settings, lit)
-        header["flags"] += [flag for flag in unready if flag not in header["flags"]]
+        header = self._recorder.record(chosen or self.settings, lit, flags)
+        flags += [flag for flag in self.power.unready() if flag not in flags]
         header["token"], header["purpose"], header["interval_s"] = token, purpose, interval_s
         header["housekeeping"] = self.housekeeping()
         used_uj = self.power.used_uj()
         header["energy_j"] = (used_uj - self._billed_uj) / 1e6
         self._billed_uj = used_uj
         self.store.add(header)
-        if interval_s is None and self.battery_level != STOPPED:
+        due_ms = self.timetable.due_in_ms(self.interval_s())
+        if due_ms is None and self.battery_level != STOPPED:
             self._warm_until_ms = self._clock.now() + _LINGER_MS
         elif not self.requests:
-            self.power.prepare(self.timetable.due_in_ms(interval_s))
+            self.power.prepare(due_ms)
         if self.schedule["spool_first"]:
-            self.store.spill(self.board.feed, must=False)
+            self._spill(must=False)
         self._enter("idle")
-        self._offered_ms = self._clock.now()
+        self._offered_ms, self._holding = self._clock.now(), True
         self.device.announce()
 
     def _warm_up(self, lit: bool) -> list[str]:
@@ -183,20 +184,27 @@ class Controller:
         while self.battery_level != STOPPED and not self.leaving:
             left_ms = self.power.prepare(0, lit)
             if not left_ms:
-                unready = [_UNREADY[name] for name in self.power.unready()]
+                unready = self.power.unready()
                 deadline_ms = deadline_ms or self._clock.now() + _READY_MS
                 if not unready or self._clock.now() >= deadline_ms:
                     for flag in unready:
                         self._fault(flag)
-                    return unready
+                    return [flag for flag in unready if flag != "laser"]  # It may yet light.
             self._enter("warming")
             self._wait(min(left_ms or 1000, 10_000))
             self._watch_battery()
         return ["low-battery"] if self.battery_level == STOPPED else []
 
+    def _spill(self, must: bool = True) -> None:
+        try:
+            self.store.spill(self.board.feed, must)
+        except OSError:
+            self._fault("flash")
+
     def _align(self) -> None:
-        self._warm_up(True)
-        self.store.spill(self.board.feed)
+        if "low-battery" in self._warm_up(True):
+            return
+        self._spill()
         self._enter("aligning")
         try:
             while self.align_ms and not self.requests:

@@ -2,17 +2,22 @@
 
 Viper checks no bounds, and its integers have 32 bits on a Pico but 64 on a PC, where `ptr32` also
 reads unsigned. So no value here passes 31 bits, and what is read through `ptr32` is only stored.
-Samples are ADC codes, with 32768 for zero volts.
+Samples are ADC codes, with 32768 for zero volts. Viper does not accept `-> None`.
 """
 
 import micropython
 from micropython import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:  # Viper turns the buffer that a caller passes into the pointer.
+    ptr16 = memoryview
+    ptr32 = memoryview
+
 TEMPLATE = const(32)  # Samples.
 
 
 @micropython.viper
-def add(sums: ptr32, scan: ptr16, first: int, count: int):
+def add(sums: ptr32, scan: ptr16, first: int, count: int):  # type: ignore[no-untyped-def]
     index = 0
     while index < count:
         sums[index] = sums[index] + scan[first + index] - 32768
@@ -20,14 +25,14 @@ def add(sums: ptr32, scan: ptr16, first: int, count: int):
 
 
 @micropython.viper
-def clear(sums: ptr32, count: int):
+def clear(sums: ptr32, count: int):  # type: ignore[no-untyped-def]
     while count:
         count -= 1
         sums[count] = 0
 
 
 @micropython.viper
-def reverse(scan: ptr16, last: int):
+def reverse(scan: ptr16, last: int):  # type: ignore[no-untyped-def]
     first = 0
     while first < last:
         code = scan[first]

@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from opftir_firmware.clock import Clock
 
 STOPPED = const(3)  # Levels 0, 1 and 2 stretch the interval 1, 2 and 4 times.
+_COOLING = const(4)  # Warm-ups that a source takes to go dark.
 _HYSTERESIS_V = 0.15  # More than the sag under load.
+_FLAGS = {"laser": "laser", "source": "cold-source", "cooler": "warm-detector"}
 
 
 class Power:
@@ -44,7 +46,7 @@ class Power:
                 self.used_uj()
                 self._board.set_rail(name, on)
                 self._on[name] = on
-                self._settled_ms[name] = now + warm_up_ms
+                self._settled_ms[name] = now + warm_up_ms * (1 if on else _COOLING)
             if in_ms is not None and in_ms > warm_up_ms:
                 soonest = min(soonest, in_ms - warm_up_ms)
             settled_in = max(settled_in, self._settled_ms[name] - now)
@@ -54,7 +56,8 @@ class Power:
         return any(self._on.values())
 
     def unready(self) -> list[str]:
-        return [name for name, on in self._on.items() if on and not self._board.ready(name)]
+        """A flag for each rail that is on and yet not ready."""
+        return [_FLAGS[name] for name, on in self._on.items() if on and not self._board.ready(name)]
 
 
 def battery_level(level: int, volts: float | None, schedule: "dict[str, Any]") -> int:

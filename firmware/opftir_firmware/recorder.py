@@ -47,10 +47,13 @@ class Recorder:
         self._gate_key: object = None
         self._looks = 0
 
-    def record(self, settings: "dict[str, Any]", lit: bool) -> "dict[str, Any]":
+    def record(self, settings: "dict[str, Any]", lit: bool, flags: list[str]) -> "dict[str, Any]":
         """Returns the header's fields. Without `lit`, no burst is expected."""
         self._begin(settings, lit)
+        self._flags = flags
         for recoveries in range(_RECOVERIES, -1, -1):
+            if "low-battery" in flags:
+                break
             try:
                 self._engage(settings)
                 self._scan_all(settings["scans"])
@@ -102,9 +105,8 @@ class Recorder:
         self._scans = [0, 0]
         self._speed_squares = [0.0, 0.0]
         self._rejected: dict[str, int] = {}
-        self._flags: list[str] = []
         self._start_ms = self._clock.now()
-        self._end_ms = self._peak = 0
+        self._end_ms = self._peak = self._burst.peak = 0
         self._discard("", 0, 1)
 
     def _engage(self, settings: "dict[str, Any]") -> None:
@@ -156,7 +158,8 @@ class Recorder:
     def _scan_once(self, direction: int) -> str | None:
         """Returns why the scan was not added, if it was not."""
         gate, side = self._gate, int(direction < 0)
-        low = (self._burst.place or 0) - (self._before + MARGIN) * self._stride
+        place = (self._burst.place or 0) if self._lit else -self._points // 8 * 4 * self._stride
+        low = place - (self._before + MARGIN) * self._stride
         start_ms = self._clock.now()
         self._mirror.sweep(self._scan, low, self._points + 2 * MARGIN, self._stride, direction)
         end_ms = self._clock.now()

@@ -46,8 +46,9 @@ def geometry(settings: "dict[str, Any]", laser_cm1: float) -> tuple[int, int, in
 def limits(board: "Board", arena_bytes: int) -> "dict[str, Any]":
     # A point costs two 32-bit sums and one 16-bit sample.
     points = min((arena_bytes - 4 * MARGIN - 4) // 10, (arena_bytes - _SCAN_BYTES) // 8)
+    finest_cm1 = round(4 * board.laser_cm1 / (2 * board.travel - 2 * BEFORE_BURST), 2)
     return {
-        "resolution_cm1": [0.5, 16],
+        "resolution_cm1": [max(0.5, finest_cm1), 16],
         "samples_per_fringe": [2, 1, 0.5],
         "scans": [1, MAX_SCANS],
         "fringe_hz": list(board.fringe_hz),

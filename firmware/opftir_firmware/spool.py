@@ -57,10 +57,10 @@ class Spool:
             if self._worn_ms > now_ms + _TURNOVER_MS:
                 return "wear"
             self._worn_ms = max(self._worn_ms, now_ms) + size * _TURNOVER_MS // self._capacity
-            while self._full(size):
-                self._evict()
         name = f"{self._next}-{header['boot']}-{header['seq']}-{header['token']}"
         try:
+            while self._full(size):
+                self._evict()
             flash.write(self._folder + name, header, body, feed)
         except OSError:
             return "flash-error"
@@ -126,7 +126,10 @@ class Spool:
                     yield entry[0]
 
     def _size(self, name: str) -> int:
-        return _blocks(os.stat(self._folder + name)[6])
+        try:
+            return _blocks(os.stat(self._folder + name)[6])
+        except OSError:
+            return 0
 
 
 def _number(name: str) -> int:

@@ -47,6 +47,7 @@ class Store:
                 self._spool.drop(cause)
             if must or not cause:
                 self.fresh = None
+            self._saved.flush()
 
     def set_clock(self, unix_ms: int) -> None:
         epoch = self._clock.boot_unix_ms = unix_ms - self._clock.now()

@@ -36,5 +36,5 @@ class Timetable:
         """Small delays do not add up; after a long one, missed records are not made up for."""
         now, interval_ms = self._clock.now(), int(interval_s * 1000)
         if self._last_ms is not None and now - self._last_ms < interval_ms * 3 // 2:
-            now = self._last_ms + interval_ms
+            now = min(now, self._last_ms + interval_ms)
         self._last_ms = now

@@ -122,11 +122,12 @@ class Bench:
         self._resetting = False
         self._boot_s, self._paced = self.time_s, time.monotonic()
         self._line.read()  # Nothing was listening.
+        self._rig.take_outage()
         self._for_device = b""
         self.boots += 1
         process.send(self._setup | {"reset_cause": cause, "seed": self._seed + self.boots})
         while not (self._stopping or self._resetting or self._rig.take_reset()):
-            if not self._rig.powered:
+            if self._rig.take_outage() or not self._rig.powered:
                 return "brown-out"
             try:
                 request, data = process.receive(WATCHDOG_S)

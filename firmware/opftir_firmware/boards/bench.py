@@ -148,14 +148,15 @@ class BenchBoard:
         line = self._input.readline()
         if not line:
             sys.exit()  # The bench has gone.
-        world = self._world = json.loads(line)
+        self._world = json.loads(line)
+        world: dict[str, Any] = self._world
         if world["size"]:
             self._received += self._input.read(world["size"])
         if into is not None:
             self._input.readinto(into)
         self._synced_ms = self._now_ms
         self._mirror.disturb(world["vibration_m_s2"], world["stalled"], "laser" in world["ready"])
-        return self._world
+        return world
 
     def _send(self, fields: "dict[str, Any]", data: "memoryview | bytes" = b"") -> None:
         try:
