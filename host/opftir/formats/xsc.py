@@ -14,7 +14,8 @@ UNIT = "cm2/molecule"
 # The fields have fixed columns, and may touch. Older files keep them apart, in other columns.
 COLUMNS = (0, 20, 30, 40, 47, 54, 60, 70, 75)
 HEADER = re.compile(
-    r"^(?=.{0,19}[A-DF-Z])[ \t]*[A-Za-z(\d][^\n]{0,19}?[ \d]{1,8}\.\d+[ \d]{1,8}\.\d+ *\d+ +\d+\.\d*[ \d]+\.\d*"
+    r"^(?=.{0,19}[A-DF-Z])[ \t]*[A-Za-z(\d][^\n]{0,19}?"
+    r"[ \d]{1,8}\.\d+[ \d]{1,8}\.\d+ *\d+ +\d+\.\d*[ \d]+\.\d*"
     r" *\d\.\d+[Ee]-\d\d.*$",
     re.MULTILINE,
 )

@@ -54,7 +54,7 @@ def fetch_lines(
             )
         except OpftirError as error:
             raise OpftirError(
-                f"{host}: sent no whole list of {name}'s lines in {span_cm1[0]:g}-{span_cm1[1]:g} "
+                f"{host}: sent no whole list of lines in {span_cm1[0]:g}-{span_cm1[1]:g} "
                 "cm-1; check the range, or try again"
             ) from error
 

@@ -1,0 +1,58 @@
+"""How long a record takes, and how noisy it is."""
+
+import math
+from dataclasses import dataclass, replace
+
+from opftir.errors import OpftirError
+from opftir.quant.line_shape import LineShape
+from opftir.spectra.types import HENE_CM1
+
+GOOD_NOISE = 2e-4  # Of a good system near 1000 cm-1, at RATED's settings.
+FRINGES_BEFORE_BURST = 256
+# The firmware's timing, as measured on the emulator.
+START_S = 0.45  # To find the burst, and to park the mirror afterwards.
+TURN_S, TURN_S_PER_HZ, GATE_S_PER_FRINGE = 0.037, 1.1e-6, 1.2e-6
+
+
+@dataclass(frozen=True)
+class Scanning:
+    """The settings of one record."""
+
+    resolution_cm1: float = 1.0
+    scans: int = 64
+    fringe_hz: float = 20_000.0
+    apodization: str = "triangular"
+
+    @property
+    def duration_s(self) -> float:
+        return START_S + self.scans * self._scan_s
+
+    def lasting(self, seconds: float) -> "Scanning":
+        """With as many scans as fit in that time."""
+        scans = int((seconds - START_S) / self._scan_s + 1e-9)
+        if scans < 1:
+            raise OpftirError(
+                f"one scan at {self.resolution_cm1:g} cm-1 takes {START_S + self._scan_s:.2f} s; "
+                "allow more time"
+            )
+        return replace(self, scans=scans)
+
+    def noise(self, rated_noise: float = GOOD_NOISE) -> float:
+        """RMS absorbance between two such records, of a system that has `rated_noise` at RATED."""
+        return rated_noise * math.sqrt(self._variance / RATED._variance)
+
+    @property
+    def _variance(self) -> float:
+        """White noise grows with the samples in a scan and their rate, and falls with the scans."""
+        shape = LineShape(self.resolution_cm1, self.apodization)
+        power = float((shape.weights(1 / (1000 * self.resolution_cm1)) ** 2).mean())
+        return power * self.fringe_hz / self.resolution_cm1 / self.scans
+
+    @property
+    def _scan_s(self) -> float:
+        fringes = HENE_CM1 / self.resolution_cm1 + FRINGES_BEFORE_BURST
+        turn_s = TURN_S + TURN_S_PER_HZ * self.fringe_hz + GATE_S_PER_FRINGE * fringes
+        return fringes / self.fringe_hz + turn_s
+
+
+RATED = Scanning()
