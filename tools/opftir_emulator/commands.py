@@ -3,10 +3,14 @@
 import contextlib
 import math
 import signal
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import click
+
+from opftir.cli.tables import format_option, print_table
+from opftir.errors import require_extra
 
 scene_option = click.option(
     "--scene",
@@ -18,11 +22,37 @@ scene_option = click.option(
 
 
 @click.command()
-@click.option("--out", type=click.Path(file_okay=False, path_type=Path))
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The node folder to make.  [default: a new temporary folder]",
+)
 @scene_option
-def demo(out: Path | None, scene: str) -> None:
-    """Run the whole chain on the emulator, from laser fringe to MQTT."""
-    raise click.ClickException("not built yet")
+@format_option
+def demo(out: Path | None, scene: str, style: str) -> None:
+    """Run the whole chain on the emulator, from laser fringe to MQTT.
+
+    Prints the true amounts beside the measured ones, as a subscriber received them.
+    """
+    require_extra("emulator", "amqtt", "jinja2", "matplotlib")
+    from dataclasses import asdict, fields
+
+    from opftir_emulator.demo import Comparison, run_demo
+    from opftir_emulator.scene import load_scene
+
+    def say(text: str) -> None:
+        click.echo(text, err=True)
+
+    chosen = load_scene(scene)
+    folder = out or Path(tempfile.mkdtemp(prefix="opftir-demo-"))
+    say(chosen.description or scene)
+    with _signals_as_ctrl_c():
+        rows = [asdict(row) for row in run_demo(folder, chosen, say=say)]
+    if style == "table":
+        rows = [{k: round(v, 2) if type(v) is float else v for k, v in r.items()} for r in rows]
+    print_table([field.name for field in fields(Comparison)], rows, style)
+    say(f"The node's folder is {folder}")
 
 
 @click.command()

@@ -117,8 +117,13 @@ class Emulator:
             self._thread.join(0.005)
 
     def truth(self, start_s: float, end_s: float) -> dict[str, float]:
-        """Each gas's mean amount in the beam, in ppm*m, between two simulated times."""
-        times_s = start_s + (np.arange(TRUTH_POINTS) + 0.5) * (end_s - start_s) / TRUTH_POINTS
+        """Each gas's mean amount in ppm*m between two simulated times.
+
+        Where the instrument scanned, this is the mean over the scans that no flash spoilt.
+        """
+        middles_s = [(scan.start_s + scan.end_s) / 2 for scan in self.scans(without="flash")]
+        scanned_s = [time_s for time_s in middles_s if start_s <= time_s <= end_s]
+        times_s = scanned_s or np.linspace(start_s, end_s, TRUTH_POINTS).tolist()
         amounts = [self.rig.atmosphere(time_s).ppm_m for time_s in times_s]
         return {gas: float(np.mean([each[gas] for each in amounts])) for gas in amounts[0]}
 

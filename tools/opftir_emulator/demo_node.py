@@ -1,0 +1,74 @@
+"""A node folder whose method and alarm suit a scene."""
+
+import json
+from pathlib import Path
+
+from opftir.node.folder import init_node
+from opftir_emulator.optics import DARK_BELOW_CM1
+from opftir_emulator.scene import Scene
+
+NAME = "demo"
+SCANS = 16
+WINDOW = "norton-beer-medium"
+REGIONS_CM1 = {
+    "ammonia": [[920, 975], [1040, 1130]],
+    "carbon-monoxide": [[2080, 2190]],
+    "chloroform": [[750, 800], [1200, 1240]],
+    "diethyl-ether": [[1040, 1200]],
+    "ethylene": [[920, 980]],
+    "methane": [[2900, 3000]],
+    "methanol": [[990, 1075]],
+    "nitrous-oxide": [[2170, 2225]],
+    "sulfur-hexafluoride": [[925, 965]],
+    "trichloroethylene": [[820, 870], [915, 960]],
+}
+DEFAULT_TARGETS = ["ammonia", "methanol"]
+
+
+def make_node(folder: Path, scene: Scene) -> None:
+    """The scene's gases are the targets, if a region is known for them, and else interferents."""
+    targets = [gas for gas in scene.absorbers if gas in REGIONS_CM1] or DEFAULT_TARGETS
+    init_node(folder, NAME)
+    (folder / "method.toml").write_text(_method(scene, targets), "utf-8")
+    (folder / "node.toml").write_text(_settings(scene, targets[0]), "utf-8")
+
+
+def write_weather(folder: Path, scene: Scene, time_s: float) -> None:
+    """What a weather sensor's program does on a real node."""
+    (folder / "weather.toml").write_text(_weather(scene, time_s))
+
+
+def _weather(scene: Scene, time_s: float) -> str:
+    return (
+        f"temperature_k = {scene.value(scene.temperature_k, time_s):.2f}\n"
+        f"pressure_hpa = {scene.value(scene.pressure_hpa, time_s):.2f}\n"
+    )
+
+
+def _method(scene: Scene, targets: list[str]) -> str:
+    tables = [
+        f'[instrument]\napodization = "{WINDOW}"\ndetector_cutoff_cm1 = {DARK_BELOW_CM1}\n',
+        f"[path]\nlength_m = {scene.length_m}\n{_weather(scene, 0)}",
+    ]
+    for gas in dict.fromkeys([*targets, *scene.absorbers]):
+        table = f"[[{'gas' if gas in targets else 'interferent'}]]\nname = {_quoted(gas)}\n"
+        if gas in scene.references:
+            table += f"reference = {_quoted(scene.references[gas].absolute())}\n"
+        tables.append(table + (f"regions_cm1 = {REGIONS_CM1[gas]}\n" if gas in targets else ""))
+    return "\n".join(tables)
+
+
+def _settings(scene: Scene, watched: str) -> str:
+    text = (
+        f'# `opftir init` writes a node.toml that explains every key.\nname = "{NAME}"\n\n'
+        f"[scanning]\nresolution_cm1 = 1.0\nscans = {SCANS}\n\n"
+        '[weather]\nfile = "weather.toml"\n'
+    )
+    profile = scene.gases.get(watched)
+    if isinstance(profile, tuple) and (peak_ppm := max(ppm for _, ppm in profile)):
+        text += f'\n[[alarm]]\ngas = "{watched}"\nabove_ppm = {peak_ppm / 2:.1g}\nrecords = 2\n'
+    return text
+
+
+def _quoted(text: object) -> str:
+    return json.dumps(str(text), ensure_ascii=False)
