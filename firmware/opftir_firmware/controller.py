@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from opftir_firmware.board import Board
 
-_SPARE_BYTES = const(24 * 1024)  # Of heap, for messages and open files.
+_SPARE_BYTES = const(21 * 1024)  # Of heap, for messages and open files.
 _SILENCE_MS = const(3000)  # A host that leaves a record alone for so long is away.
 _HOLD_MS = const(20_000)  # The longest that a record stays in RAM.
 _LINGER_MS = const(300_000)  # With no schedule, stay warm for so long after a request.
@@ -40,11 +40,14 @@ def run(board: "Board") -> str:
 class Controller:
     def __init__(self, board: "Board") -> None:
         self.board = board
-        boot = hexlify(os.urandom(8)).decode()
         self._clock = clock = Clock(board)
         self.power = Power(board, clock)
         self.timetable = Timetable(clock)
         self.saved = Saved(board.folder)
+        # The count, because a Pico's random numbers are weak; those, because flash can be wiped.
+        boots = self.saved.values.get("boots", 0) + 1
+        self.saved.set("boots", boots)
+        boot = f"{boots:08x}" + hexlify(os.urandom(6)).decode()
         self._spool = Spool(board.folder, board.spool_bytes, self.saved)
         self._mirror = Mirror(board, self.pause)
         self.store = Store(boot, clock, self._spool, self.saved)

@@ -198,9 +198,10 @@ class Recorder:
         shift = burst.match(self._scan, index, direction, self._gate.noise)
         place = burst.place or 0
         if shift is None:
-            unproven = sum(self._scans) and not self._scans[direction < 0]
-            if unproven and not expected and not self._misses:
-                burst.remember(self._scan, index, direction)  # A flash may have spoilt the first.
+            # Twice amiss in one direction alone: a flash has spoilt that template.
+            alone = not (self._scans[direction < 0] or expected or self._misses)
+            if alone and sum(self._scans) > 1:
+                burst.remember(self._scan, index, direction)
             elif self._stride == 8:
                 burst.place = place ^ 4  # One lost fringe is half a sample: try the other half.
             self._misses += 1

@@ -113,11 +113,12 @@ class Spool:
         # One write both counts the record and disowns it, so a power cut cannot part the two.
         self.drop("full")
         self._saved.set("first", _number(name) + 1)
-        try:
+        try:  # noqa: SIM105
             self._saved.flush()
-        finally:
-            self.release(name)
-            self.flush()
+        except OSError:
+            pass  # A full file system: freeing this file is the cure.
+        self.release(name)
+        self.flush()
 
     def _names(self) -> "Iterator[str]":
         if self.count:

@@ -1,0 +1,176 @@
+"""Records in RAM and in the spool, through reboots and power cuts."""
+
+import builtins
+import itertools
+import os
+import shutil
+import types
+
+import pytest
+
+SIZE = 7000  # Two blocks of flash.
+HOUR_MS = 3_600_000
+
+
+class PowerCut(BaseException):
+    pass
+
+
+@pytest.fixture
+def boot(firmware, board, tmp_path):
+    """Start the controller's store afresh on the same flash, which holds three records."""
+    names = (f"boot{number}" for number in itertools.count())
+
+    def start(capacity=3 * 8192):
+        saved, name = firmware.flash.Saved(str(tmp_path)), next(names)
+        clock = firmware.clock.Clock(board)
+        spool = firmware.spool.Spool(str(tmp_path), capacity, saved)
+        store = firmware.store.Store(name, clock, spool, saved)
+        store.arena = memoryview(bytearray(SIZE))
+
+        def measure(mark, token=None, spill=True):
+            store.arena[:] = bytes([mark]) * SIZE
+            store.add({"size": SIZE, "token": token, "uptime_ms": clock.now(), "mark": mark})
+            if spill:
+                store.spill(lambda: None)
+
+        def drain():
+            headers, body = [], memoryview(bytearray(SIZE + 1))
+            while header := store.header(None):
+                assert store.read(header["boot"], header["seq"], 0, body) == SIZE
+                assert body[:SIZE] == bytes([header["mark"]]) * SIZE
+                store.release(header["boot"], header["seq"])
+                headers.append(header)
+            return headers
+
+        return types.SimpleNamespace(
+            store=store,
+            name=name,
+            measure=measure,
+            drain=drain,
+            marks=lambda: [header["mark"] for header in drain()],
+            dropped=lambda: saved.values.get("dropped", {}),
+            flush=lambda: (spool.flush(), saved.flush()),
+        )
+
+    return start
+
+
+def test_records_come_oldest_first_across_boots_and_from_ram_last(boot):
+    first = boot(10**6)
+    for mark in range(11):
+        first.measure(mark)
+    second = boot(10**6)
+    second.measure(11)
+    second.measure(12, spill=False)
+    assert second.store.count() == 13
+    assert second.marks() == list(range(13))
+    assert second.store.count() == 0
+
+
+def test_a_record_is_found_by_its_whole_token(boot):
+    it = boot()
+    it.measure(1, token=117)
+    it.measure(2, token=17)
+    assert it.store.header(17)["mark"] == 2
+    assert it.store.header(7) is None
+
+
+def test_a_record_that_moves_to_flash_in_mid_transfer_reads_on(boot):
+    it, piece = boot(), memoryview(bytearray(100))
+    it.measure(5, spill=False)
+    it.store.spill(lambda: None)
+    it.store.arena[:] = bytes(SIZE)
+    assert it.store.read(it.name, 1, SIZE - 10, piece) == 10
+    assert piece[:10] == bytes([5]) * 10
+
+
+def test_an_acknowledgement_touches_no_flash_until_the_mirror_is_parked(boot, tmp_path):
+    it = boot()
+    it.measure(1)
+    it.drain()
+    it.store.release(it.name, 1)
+    assert (it.store.count(), len(os.listdir(tmp_path / "spool"))) == (0, 1)
+    it.flush()
+    assert boot().marks() == []
+
+
+def test_a_full_spool_drops_the_oldest_and_remembers_how_many(boot):
+    it = boot()
+    for mark in range(5):
+        it.measure(mark)
+    it = boot()
+    assert (it.marks(), it.dropped()) == ([2, 3, 4], {"full": 2})
+
+
+def test_a_full_spool_is_rewritten_at_most_once_an_hour(boot, board):
+    it = boot()
+    for minute in range(600):
+        board.now_ms = minute * 60_000
+        it.measure(minute % 256)
+    assert 3 * 10 <= it.dropped()["full"] <= 3 * 11 + 1
+    assert sum(it.dropped().values()) + it.store.count() == 600
+
+
+def test_a_record_larger_than_the_spool_is_counted(boot):
+    it = boot(4096)
+    it.measure(1)
+    assert boot().dropped() == {"too-large": 1}
+
+
+def test_flash_that_cannot_be_written_costs_the_record_and_counts_it(boot, tmp_path):
+    it = boot()
+    shutil.rmtree(tmp_path / "spool")
+    it.measure(1)
+    assert (it.store.count(), it.dropped()) == (0, {"flash-error": 1})
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b"", lambda b: b"\2" + b[1:], lambda b: b[:9] + b[10:]]
+)
+def test_a_damaged_file_is_counted_and_does_not_block_the_rest(boot, tmp_path, damage):
+    it = boot()
+    it.measure(1)
+    path = next((tmp_path / "spool").iterdir())
+    path.write_bytes(damage(path.read_bytes()))
+    it.measure(2)
+    assert (it.marks(), it.dropped()) == ([2], {"damaged": 1})
+
+
+@pytest.mark.parametrize("step", range(6))
+def test_after_a_power_cut_at_any_step_each_older_record_is_whole_or_counted(
+    boot, monkeypatch, step
+):
+    it = boot()
+    for mark in range(3):
+        it.measure(mark)
+    steps = itertools.count()
+
+    def cutting(function):
+        def call(*arguments):
+            if next(steps) == step:
+                raise PowerCut
+            return function(*arguments)
+
+        return call
+
+    with monkeypatch.context() as patch, pytest.raises(PowerCut):  # noqa: PT012
+        for owner, name in ((builtins, "open"), (os, "rename"), (os, "remove")):
+            patch.setattr(owner, name, cutting(getattr(owner, name)))
+        it.measure(3)
+        raise PowerCut
+    it = boot()
+    marks, dropped = it.marks(), it.dropped()
+    assert marks[: 3 - dropped.get("full", 0)] == [0, 1, 2][dropped.get("full", 0) :]
+    assert (3 in marks, dropped.get("reset", 0)) == (step == 5, step == 4)
+
+
+def test_a_clock_set_late_dates_this_boots_records_for_good_and_no_others(boot, board):
+    boot().measure(1)
+    it = boot()
+    board.now_ms += HOUR_MS
+    it.measure(2)
+    board.now_ms += HOUR_MS
+    it.store.set_clock(1_800_000_000_000)
+    it.flush()
+    assert [header["unix_ms"] for header in boot().drain()] == [None, 1_800_000_000_000 - HOUR_MS]
