@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
-from opftir.errors import concerning
+from opftir.analysis.fit_table import FitTable, recipe_of
+from opftir.errors import OpftirError, concerning, nearest
 from opftir.formats.measurement import read_measurement
 from opftir.formats.settings import MAX_SETTINGS_BYTES, Within, parse_settings
 from opftir.formats.text import read_bytes, read_text
 from opftir.gases.library import find_reference
 from opftir.quant.beam import Span
 from opftir.quant.method import Gas, Method, OpticalPath
+from opftir.quant.recipe import StandardsOnly
+from opftir.spectra.optics import combine
 from opftir.spectra.types import Optics
+from opftir.spectra.windows import WINDOWS
 
 Shift = Annotated[float, Within(1e-3, 500)]
 
@@ -42,6 +46,7 @@ class _File:
     gas: tuple[_Target, ...]
     interferent: tuple[_Interferent, ...] = ()
     instrument: _Instrument = dataclasses.field(default_factory=_Instrument)
+    fit: FitTable = dataclasses.field(default_factory=FitTable)
 
 
 def load_method(path: str | Path) -> Method:
@@ -54,13 +59,19 @@ def load_method(path: str | Path) -> Method:
 def parse_method(text: str, folder: Path) -> Method:
     """`folder` is where the method's relative paths start."""
     file = parse_settings(_File, text, folder)
-    gases, interferents = tuple(map(_gas, file.gas)), tuple(map(_gas, file.interferent))
-    checksums = {gas.name: gas.reference.checksum for gas in gases + interferents}
+    with concerning("instrument"):
+        optics = _optics(file.instrument)
+    with concerning("fit"):
+        recipe, fit_checksums = recipe_of(file.fit, optics)
+    gases, interferents = (
+        tuple(_gas(table, recipe.calibrated) for table in tables)
+        for tables in (file.gas, file.interferent)
+    )
+    checksums = {gas.name: gas.reference.checksum for gas in gases + interferents} | fit_checksums
     instrument, stray_light = file.instrument, None
     if instrument.stray_light:
         stray_light = read_measurement(instrument.stray_light)
         checksums["stray_light"] = hashlib.sha256(read_bytes(instrument.stray_light)).hexdigest()
-    optics = Optics(**{f.name: getattr(instrument, f.name) for f in dataclasses.fields(Optics)})
     return Method(
         gases,
         interferents,
@@ -70,11 +81,29 @@ def parse_method(text: str, folder: Path) -> Method:
         stray_light,
         text=text,
         checksums=checksums,
+        fit=recipe,
     )
 
 
-def _gas(table: _Interferent) -> Gas:
-    reference = find_reference(table.name, table.reference)
+def _optics(table: _Instrument) -> Optics:
+    """Checked here, or each file of a batch would be blamed in turn."""
+    values = {field.name: getattr(table, field.name) for field in dataclasses.fields(Optics)}
+    if table.apodization is not None:
+        name = values["apodization"] = table.apodization.strip().lower()
+        if name not in WINDOWS:
+            raise OpftirError(
+                f"unknown apodization {name!r}; did you mean {nearest(name, WINDOWS)!r}?"
+            )
+    return combine(Optics(**values), Optics())
+
+
+def _gas(table: _Interferent, calibrated: set[str]) -> Gas:
+    try:
+        reference = find_reference(table.name, table.reference)
+    except OpftirError:
+        if table.reference or table.name not in calibrated:
+            raise
+        reference = StandardsOnly.of(table.name)
     if not isinstance(table, _Target):
         return Gas(table.name, reference)
     shifts = () if table.shift_cm1 == "auto" else table.shift_cm1

@@ -1,23 +1,53 @@
 """`opftir analyze`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import get_args
 
 import click
 
 from opftir.analysis.batch import Outcome, analyze_items
 from opftir.analysis.method_file import load_method
 from opftir.analysis.rows import COLUMNS, REGION_COLUMNS, region_rows, rows
-from opftir.cli.inputs import Batch, Refusals, batches, method_and_files, progress
+from opftir.analysis.variants import VARIANT_COLUMNS, variant_labels, variants, with_measured
+from opftir.cli.inputs import PATH, Batch, Refusals, batches, method_and_files, progress
 from opftir.cli.tables import Row, format_option, print_table
-from opftir.errors import warn
+from opftir.errors import OpftirError, concerning, warn
 from opftir.quant.method import Method
+from opftir.quant.recipe import BackgroundKind, Estimator
+from opftir.report.fit_plot import check_plot_path, save_fit_plot
 
 
 @click.command("analyze")
 @method_and_files
 @click.option("--interferents", is_flag=True, help="Print the interferents' amounts too.")
 @click.option("--regions", is_flag=True, help="Print each region's shift, axis and misfit instead.")
+@click.option(
+    "--fit",
+    "estimators",
+    multiple=True,
+    type=click.Choice(get_args(Estimator), case_sensitive=False),
+    help="Use this fit in place of the method's.",
+)
+@click.option(
+    "--background",
+    "backgrounds",
+    multiple=True,
+    type=click.Choice(get_args(BackgroundKind), case_sensitive=False),
+    help="Use this background in place of the method's.",
+)
+@click.option(
+    "--shift-cm1",
+    "shifts_cm1",
+    multiple=True,
+    type=float,
+    help="Use the shifting method, with this shift in every region.",
+)
+@click.option(
+    "--measured", multiple=True, type=PATH, help="A measured background; several are averaged."
+)
+@click.option("--compare", is_flag=True, help="Every background, through both fits.")
+@click.option("--plot", type=PATH, help="Draw one measurement's fit in a .png, .svg or .pdf file.")
 @click.option(
     "--jobs", "-j", type=click.IntRange(0, 1024), default=1, help="Processes; 0 for one a core."
 )
@@ -29,6 +59,12 @@ def command(
     conditions: Path | None,
     interferents: bool,
     regions: bool,
+    estimators: tuple[Estimator, ...],
+    backgrounds: tuple[BackgroundKind, ...],
+    shifts_cm1: tuple[float, ...],
+    measured: tuple[Path, ...],
+    compare: bool,
+    plot: Path | None,
     jobs: int,
     cluster: str | None,
     style: str,
@@ -36,31 +72,75 @@ def command(
     """Quantify gases in interferograms or single beams, with no background spectrum.
 
     FILE may be a folder, or a node folder. A node's new results are stored beside its old ones.
+    Repeat --fit, --background or --shift-cm1 to see each combination side by side.
     """
     method = load_method(method_file)
-    todo = batches(files, conditions)
-    outcomes = (each for batch in todo for each in _outcomes(method, batch, jobs, cluster))
+    if measured:
+        method = with_measured(method, measured)
+        if not compare and "measured" not in backgrounds:
+            backgrounds = (*backgrounds, "measured")
+    methods = variants(method, estimators, backgrounds, shifts_cm1, compare)
+    if methods[1:] and (jobs != 1 or cluster):
+        raise click.UsageError("--jobs and --cluster run one fit at a time, not a comparison")
+    work = [batches(files, conditions) for _ in methods]
+    count = sum(batch.count for batch in work[0])
+    if plot:
+        check_plot_path(plot)
+        if count != 1:
+            raise click.UsageError(f"--plot draws one measurement, and these are {count}")
+    runs = (_outcomes(*pair, jobs, cluster) for pair in zip(methods, work, strict=True))
 
     def table(refusals: Refusals) -> Iterator[Row]:
-        for outcome in progress(outcomes, sum(batch.count for batch in todo), "Analysing"):
-            source, result = outcome.item.source, outcome.result
-            if outcome.error:
-                refusals.report(outcome.error)
-            if result and result.rejection:
-                warn(f"{source}: rejected: {result.rejection}")
-            if result and regions:
-                yield from region_rows(source, result)
-            elif result:
-                yield from rows(source, outcome.time, result, interferents)
+        for outcomes in progress(zip(*runs, strict=True), count, "Analysing"):
+            _report(outcomes, refusals)
+            for each, outcome in zip(methods, outcomes, strict=True):
+                labels = variant_labels(each) if methods[1:] else {}
+                yield from ({**labels, **row} for row in _rows(outcome, regions, interferents))
+                if plot:
+                    _plot(outcome, plot, labels, refusals)
 
+    columns: Sequence[str] = REGION_COLUMNS if regions else COLUMNS
+    if methods[1:]:
+        columns = [columns[0], *VARIANT_COLUMNS, *columns[1:]]
     with Refusals() as refusals:
-        print_table(REGION_COLUMNS if regions else COLUMNS, table(refusals), style)
+        print_table(list(dict.fromkeys(columns)), table(refusals), style)
 
 
-def _outcomes(method: Method, batch: Batch, jobs: int, cluster: str | None) -> Iterator[Outcome]:
-    outcomes = analyze_items(method, batch.items, jobs, cluster)
-    if batch.node_folder is None:
-        return outcomes
-    from opftir.node.reprocess import store_outcomes
+def _outcomes(
+    method: Method, todo: list[Batch], jobs: int, cluster: str | None
+) -> Iterator[Outcome]:
+    for batch in todo:
+        outcomes = analyze_items(method, batch.items, jobs, cluster)
+        if batch.node_folder is not None:
+            from opftir.node.reprocess import store_outcomes
 
-    return store_outcomes(batch.node_folder, method, outcomes)
+            outcomes = store_outcomes(batch.node_folder, method, outcomes)
+        yield from outcomes
+
+
+def _report(outcomes: Sequence[Outcome], refusals: Refusals) -> None:
+    """One measurement's troubles, once each however many fits met them."""
+    for error in {str(each.error): each.error for each in outcomes if each.error}.values():
+        refusals.report(error)
+    if (result := outcomes[0].result) and result.rejection:
+        warn(f"{outcomes[0].item.source}: rejected: {result.rejection}")
+
+
+def _rows(outcome: Outcome, regions: bool, interferents: bool) -> Iterator[Row]:
+    if outcome.result and regions:
+        yield from region_rows(outcome.item.source, outcome.result)
+    elif outcome.result:
+        yield from rows(outcome.item.source, outcome.time, outcome.result, interferents)
+
+
+def _plot(outcome: Outcome, path: Path, labels: Row, refusals: Refusals) -> None:
+    """In a comparison, each fit's file is named after it."""
+    words = [f"{w:g}" if isinstance(w, float) else str(w) for w in labels.values() if w]
+    if outcome.result is None:
+        return
+    try:
+        with concerning(outcome.item.source):
+            title = ", ".join([outcome.item.source, *words])
+            save_fit_plot(outcome.result, path.with_stem("-".join([path.stem, *words])), title)
+    except OpftirError as error:
+        refusals.report(error)

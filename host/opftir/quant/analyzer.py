@@ -1,21 +1,19 @@
 """A method applied to one measurement at a time."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from opftir.errors import OpftirError, concerning, warn
 from opftir.gases.reference import Air, Grid
+from opftir.quant.backgrounds import Background, mean_beam
 from opftir.quant.beam import Beam, Measurement, beam_of
-from opftir.quant.borrowing import with_borrowed_amounts
-from opftir.quant.judging import estimates_of, is_dark, region_fit
+from opftir.quant.fits import Fit, LinearFit, ModelledFit, solved
+from opftir.quant.judging import is_dark
 from opftir.quant.line_shape import LineShape, smear_of
-from opftir.quant.method import Gas, Method
-from opftir.quant.modelled import Observed, Setting, Solution, fit_region
-from opftir.quant.pooling import Estimate, amount_of
+from opftir.quant.method import Method
+from opftir.quant.modelled import Observed, Setting, Solution
+from opftir.quant.recipe import StandardsOnly
 from opftir.quant.regions import ROOM_AIR, Region, fine_step_at, lay_region, merged
-from opftir.quant.results import Amount, Flag, Result, Weather
+from opftir.quant.results import Flag, Result, Weather
 from opftir.quant.suitability import reference_flags
 from opftir.spectra.transform import single_beam
 from opftir.spectra.types import Interferogram
@@ -23,10 +21,12 @@ from opftir.spectra.types import Interferogram
 KNOWN_WITHIN_K, GUESSED_WITHIN_K = 1.0, 15.0
 LAYOUTS_KEPT = 8
 
+_Key = tuple[Grid, LineShape, float]
+
 
 @dataclass(frozen=True)
 class Layout:
-    """What a method comes to on one instrument's axis."""
+    """What a method comes to on one instrument's axis, under the default fit."""
 
     regions: tuple[Region, ...]
     flags: dict[str, set[Flag]]
@@ -37,7 +37,8 @@ class Analyzer:
 
     def __init__(self, method: Method) -> None:
         self.method = method
-        self._layouts: dict[tuple[Grid, LineShape, float], Layout] = {}
+        self._layouts: dict[_Key, Layout] = {}
+        self._fits: dict[_Key, Fit] = {}
         stray = method.stray_light
         with concerning("stray_light"):
             self._stray_light = (
@@ -45,36 +46,20 @@ class Analyzer:
             )
 
     def analyze(self, measurement: Measurement, weather: Weather | None = None) -> Result:
+        """By the fit and the background that the method's recipe names."""
         beam, setting = self.beam(measurement), self.setting(weather)
-        layout = self.layout(beam, setting)
-        solutions = list(filter(None, (solve(each, beam, setting) for each in layout.regions)))
-        fits, estimates = [], []
-        for alone, solution in zip(solutions, with_borrowed_amounts(solutions), strict=True):
-            fits.append(region_fit(alone))
-            estimates.append((solution.region, estimates_of(solution, fits[-1].misfit)))
-        return Result(
-            tuple(self._amount(gas, estimates, layout) for gas in self.method.gases),
-            tuple(self._amount(gas, estimates, layout) for gas in self.method.interferents),
-            tuple(fits),
-            beam.spectrum,
-        )
+        return self._fit(beam, setting).result(beam, setting)
 
     def beam(self, measurement: Measurement) -> Beam:
         return beam_of(measurement, self.method.optics, self._stray_light)
 
     def setting(self, weather: Weather | None) -> Setting:
-        weather, path, view = weather or Weather(), self.method.path, self.method.field_of_view_mrad
+        weather, path = weather or Weather(), self.method.path
         temperature_k = weather.temperature_k or path.temperature_k
-        pressure_hpa = weather.pressure_hpa or path.pressure_hpa
-        if temperature_k is None or pressure_hpa is None:
+        if temperature_k is None or (weather.pressure_hpa or path.pressure_hpa) is None:
             key, taken = ("pressure_hpa", "1013") if temperature_k else ("temperature_k", "296")
             warn(f"no {key} is given, so {taken} is assumed; set it in [path] or in --conditions")
-        return Setting(
-            Air(temperature_k or ROOM_AIR.temperature_k, pressure_hpa or ROOM_AIR.pressure_hpa),
-            KNOWN_WITHIN_K if temperature_k else GUESSED_WITHIN_K,
-            path.length_m,
-            None if view == "fit" else smear_of(view),
-        )
+        return self._setting(weather, known=temperature_k is not None)
 
     def layout(self, beam: Beam, setting: Setting) -> Layout:
         fine_step_cm1 = fine_step_at(setting.air.pressure_hpa)
@@ -89,15 +74,61 @@ class Analyzer:
             self._layouts[key] = Layout(regions, reference_flags(self.method, regions))
         return self._layouts[key]
 
-    def _amount(
-        self, gas: Gas, estimates: Sequence[tuple[Region, dict[str, Estimate]]], layout: Layout
-    ) -> Amount:
-        def owners(regions: Sequence[Region]) -> list[Region]:
-            return [r for r in regions if gas in (r.targets if gas.regions_cm1 else r.gases)]
+    def _setting(self, weather: Weather, known: bool) -> Setting:
+        path, view = self.method.path, self.method.field_of_view_mrad
+        air = Air(
+            weather.temperature_k or path.temperature_k or ROOM_AIR.temperature_k,
+            weather.pressure_hpa or path.pressure_hpa or ROOM_AIR.pressure_hpa,
+        )
+        within_k = KNOWN_WITHIN_K if known else GUESSED_WITHIN_K
+        return Setting(air, within_k, path.length_m, None if view == "fit" else smear_of(view))
 
-        own = [found[gas.name] for region, found in estimates if owners([region])]
-        dark = {Flag.LOW_SIGNAL} if not own and owners(layout.regions) else set()
-        return amount_of(gas.name, own, self.method.path.length_m, layout.flags[gas.name] | dark)
+    def _fit(self, beam: Beam, setting: Setting) -> Fit:
+        key = (beam.axis, beam.line_shape, fine_step_at(setting.air.pressure_hpa))
+        if key not in self._fits:
+            if len(self._fits) >= LAYOUTS_KEPT:
+                self._fits.clear()
+            self._fits[key] = self._prepared(beam, setting)
+        return self._fits[key]
+
+    def _prepared(self, beam: Beam, setting: Setting) -> Fit:
+        method, recipe = self.method, self.method.fit
+        background = Background(recipe)
+        if recipe.background == "measured":
+            weather = recipe.measured_weather
+            background = Background(
+                recipe,
+                mean_beam(recipe.measured, beam, method.optics, self._stray_light),
+                self._setting(weather, known=weather.temperature_k is not None),
+            )
+        fit: Fit
+        if recipe.estimator == "modelled":
+            layout = self.layout(beam, setting)
+            fit = ModelledFit(method, layout.regions, layout.flags, background)
+        else:
+            fit = LinearFit(method, background, beam, setting)
+        if background.measured and background.setting:
+            self._check_background(fit, background.measured, background.setting)
+        return fit
+
+    def _check_background(self, fit: Fit, measured: Beam, setting: Setting) -> None:
+        """The shifting method needs no background, so it can tell what one holds."""
+        method = self.method
+        sources = ", ".join(each.source for each in method.fit.measured)
+        for region in fit.regions:
+            if is_dark(measured.spectrum.values[region.points], measured.noise):
+                raise OpftirError(f"the background ({sources}) has no light in {region}; check it")
+        bare = any(isinstance(gas.reference, StandardsOnly) for gas in method.absorbers)
+        recipe = replace(method.fit, estimator="linear" if bare else "modelled", background="shift")
+        shifting = Analyzer(replace(method, fit=recipe, stray_light=None))._fit(measured, setting)
+        for found in shifting.result(measured, setting).amounts:
+            if found.ppm_m is not None and Flag.BELOW_MDL not in found.flags:
+                fit.flags[found.gas].add(Flag.CONTAMINATED_BACKGROUND)
+                warn(
+                    f"the background ({sources}) holds {found.ppm_m:.3g} ppm*m of {found.gas}, "
+                    "so every amount of it will be that much too low; record another, or use "
+                    "the shifting method"
+                )
 
 
 def solve(region: Region, beam: Beam, setting: Setting) -> Solution | None:
@@ -105,7 +136,4 @@ def solve(region: Region, beam: Beam, setting: Setting) -> Solution | None:
     light = beam.spectrum.values[region.points]
     if is_dark(light, beam.noise):
         return None
-    try:
-        return fit_region(region, Observed.of(light, beam.noise), setting)
-    except np.linalg.LinAlgError as error:
-        raise OpftirError(f"no fit of {region} is possible; check that it holds light") from error
+    return solved(region, Observed.of(light, beam.noise), setting)

@@ -10,7 +10,7 @@ from opftir.quant.line_shape import field_of_view_of
 from opftir.quant.modelled import Solution, depth_of
 from opftir.quant.pooling import Estimate
 from opftir.quant.results import Flag, RegionFit
-from opftir.quant.shift import filtered, shift_taps
+from opftir.quant.shift import filtered
 from opftir.spectra.types import Floats
 
 POOR_MISFIT = 2.0
@@ -29,17 +29,16 @@ def is_dark(light: Floats, noise: float) -> bool:
 
 def region_fit(solution: Solution) -> RegionFit:
     region, parameters = solution.region, solution.parameters
-    taps = shift_taps(region.shift_steps)
     count = len(region.gases)
     # The response bends, so the straight-line shares are scaled to add up to the whole.
     shares = solution.derivatives[:count] * parameters[:count, None]
     weights = np.abs(shares) + 1e-30
     shares += (solution.absorbance - shares.sum(axis=0)) * weights / weights.sum(axis=0)
     data, residual, *parts = filtered(
-        np.vstack([solution.observed.values, solution.residual, shares]), taps
+        np.vstack([solution.observed.values, solution.residual, shares]), region.taps
     )
     return RegionFit(
-        region.model.wavenumber_cm1[: len(data)],
+        region.filtered_cm1,
         data,
         data - residual,
         {gas.name: part for gas, part in zip(region.gases, parts, strict=True)},

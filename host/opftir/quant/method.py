@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from opftir.errors import OpftirError
+from opftir.errors import OpftirError, nearest
 from opftir.gases.reference import Reference
 from opftir.quant.beam import Span
+from opftir.quant.recipe import Recipe
 from opftir.quant.results import Weather
 from opftir.spectra.types import Interferogram, Optics, Spectrum
 
@@ -61,6 +62,7 @@ class Method:
     stray_light: Interferogram | Spectrum | None = None
     text: str = ""  # The file that it came from, and what that file named, for the archive.
     checksums: Mapping[str, str] = field(default_factory=dict)
+    fit: Recipe = field(default_factory=Recipe)
 
     def __post_init__(self) -> None:
         if not self.gases:
@@ -72,6 +74,19 @@ class Method:
         for gas in self.gases:
             if not gas.regions_cm1:
                 raise OpftirError(f"{gas.name} has no region; give regions_cm1 = [[low, high]]")
+        self._check_fit(names)
+
+    def _check_fit(self, names: list[str]) -> None:
+        named = {"reference_ppm_m": self.fit.reference_ppm_m, "peak_cm1": self.fit.peak_cm1}
+        for where, table in [*named.items(), *((s.source, s.ppm_m) for s in self.fit.standards)]:
+            for name in sorted(table.keys() - names):
+                raise OpftirError(
+                    f"{where}: the method lists no {name!r}; did you mean {nearest(name, names)!r}?"
+                )
+        for gas in self.gases:
+            peak = self.fit.peak_cm1.get(gas.name)
+            if peak is not None and not any(low < peak < high for low, high in gas.regions_cm1):
+                raise OpftirError(f"{gas.name}'s peak_cm1 is outside its regions; widen one")
 
     @property
     def absorbers(self) -> tuple[Gas, ...]:

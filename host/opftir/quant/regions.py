@@ -1,7 +1,8 @@
 """A method's regions laid on an instrument's axis: those that touch are fitted as one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,12 +30,20 @@ class Region:
     targets: tuple[Gas, ...]  # Those that this region quantifies.
     model: ForwardModel
     bands: Floats  # Each gas's absorbance per ppm*m as the instrument shows a trace of it.
-    shift_steps: int
+    shift_steps: int  # 0 under any other background.
+    taps: Floats  # The filter that removes the background.
     filter: Filter
 
     @property
     def shift_cm1(self) -> float:
         return self.shift_steps * self.model.axis.step_cm1
+
+    @cached_property
+    def filtered_cm1(self) -> Floats:
+        """Where the filtered points lie: a shift ratio at its numerator, a derivative midway."""
+        x, spread = self.model.wavenumber_cm1, len(self.taps) - 1
+        lower = x[: len(x) - spread]
+        return lower if self.shift_steps else (lower + x[spread:]) / 2
 
     def __str__(self) -> str:
         return f"{self.span_cm1[0]:g}-{self.span_cm1[1]:g} cm-1"
@@ -79,10 +88,22 @@ def lay_region(span: Span, absorbers: Sequence[Gas], beam: Beam, fine_step_cm1: 
     bands = model.blurred(fine[absorbs])
     own = [band for gas, band in zip(gases, bands, strict=True) if gas in targets]
     steps = _shift_steps(span, targets, own, axis.step_cm1, beam.line_shape.resolution_cm1)
-    filter_ = Filter(shift_taps(steps), beam.line_shape, axis.step_cm1)
-    if axis.size < len(filter_.taps) + len(gases) + SPARE_POINTS:
-        raise _misfitting(span, axis.size)
-    return Region(span, points, gases, targets, model_of(gases), bands, steps, filter_)
+    model, taps = model_of(gases), shift_taps(steps)
+    filter_ = _filter(span, taps, model, len(gases))
+    return Region(span, points, gases, targets, model, bands, steps, taps, filter_)
+
+
+def refiltered(region: Region, taps: Floats, shift_steps: int = 0) -> Region:
+    """The same region with another way of removing the background."""
+    filter_ = _filter(region.span_cm1, taps, region.model, len(region.gases))
+    return replace(region, shift_steps=shift_steps, taps=taps, filter=filter_)
+
+
+def _filter(span: Span, taps: Floats, model: ForwardModel, gases: int) -> Filter:
+    filter_ = Filter(taps, model.line_shape, model.axis.step_cm1)
+    if model.axis.size < len(filter_.taps) + gases + SPARE_POINTS:
+        raise _misfitting(span, model.axis.size)
+    return filter_
 
 
 def _own_regions(gas: Gas, span: Span) -> list[int]:
@@ -102,7 +123,7 @@ def _shift_steps(
 
 
 def _misfitting(span: Span, size: int) -> OpftirError:
-    remedy = "narrow it" if size > MOST_POINTS else "widen it, or shorten its shift"
+    remedy = "narrow it" if size > MOST_POINTS else "widen it, or shorten its shift or derivative"
     amount = "many" if size > MOST_POINTS else "few"
     return OpftirError(
         f"the region {span[0]:g}-{span[1]:g} cm-1 has {size} points at this resolution, "

@@ -21,6 +21,7 @@ class Flag(StrEnum):
     REFERENCE_UNSUITABLE = "reference-unsuitable"
     MODELLED_REFERENCE = "modelled-reference"
     OUTSIDE_MODEL = "outside-model"
+    CONTAMINATED_BACKGROUND = "contaminated-background"
 
 
 @dataclass(frozen=True)

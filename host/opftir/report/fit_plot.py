@@ -73,7 +73,7 @@ def _draw_region(block: "SubFigure", fit: RegionFit, amounts: Sequence[Amount]) 
     _label(bottom, "residual")
     bottom.set_xlabel("wavenumber (cm$^{-1}$)")
     bottom.set_xlim(x[0], x[-1])
-    block.supylabel("absorbance difference" if fit.shift_cm1 else "absorbance", fontsize=10)
+    block.supylabel("absorbance units", fontsize=10)
     for axes in (top, *middle, bottom):
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)

@@ -1,0 +1,199 @@
+"""The published linear fit of one region: least squares on a K matrix and a straight line."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import lapack
+
+from opftir.errors import OpftirError
+from opftir.quant.calibration import PHASES, Calibration, detrended, straight_lines
+from opftir.quant.judging import (
+    EXPECTED_ERROR,
+    EXPECTED_RIPPLE,
+    LEAST_RESPONSE,
+    NOISY_ABSORBANCE,
+    POOR_MISFIT,
+    STRETCH_LIMIT,
+)
+from opftir.quant.k_matrix import KMatrix, cell_of
+from opftir.quant.line_shape import field_of_view_of
+from opftir.quant.manual import peak_stencils, subtraction_weights
+from opftir.quant.modelled import Observed, Setting
+from opftir.quant.pooling import DETECTION_SIGMAS, Estimate
+from opftir.quant.recipe import Recipe
+from opftir.quant.results import Flag, RegionFit
+from opftir.spectra.types import Floats
+
+CELLS_KEPT = 48
+MOST_STEPS = 12
+SMOOTHED_WAVES = 7  # The residual's power is pooled over this many neighbouring frequencies.
+OPAQUE_ABSORBANCE = -math.log10(LEAST_RESPONSE)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cell:
+    """What serves every fit near one weather. Each array has a row for each gas."""
+
+    matrix: KMatrix
+    stencils: Floats | None
+    squared_weights: Floats  # Their sum, in the amount's own weights on the filtered points.
+    noise_gain: Floats  # From each point's variance to the amount's.
+    residual_gain: Floats  # From the residual's power spectrum to the amount's variance.
+    shares: Floats  # Of the gas's band, in each point.
+    peaks: list[float]
+
+
+class LinearRegion:
+    def __init__(self, calibration: Calibration, recipe: Recipe) -> None:
+        self.calibration, self.region, self._recipe = calibration, calibration.region, recipe
+        self._lines = straight_lines(len(self.region.filtered_cm1))
+        self._padded = fft.next_fast_len(len(self.region.filtered_cm1), real=True)
+        self._tap_power = float(self.region.taps @ self.region.taps)
+        self._cells: dict[tuple[int, int], _Cell] = {}
+
+    def fit(self, observed: Observed, setting: Setting) -> tuple[RegionFit, dict[str, Estimate]]:
+        region, cell = self.region, self._cell(setting)
+        data = np.correlate(observed.values, region.taps)
+        level = data - self._lines @ data @ self._lines
+        offset = found = cell.matrix.best_offset(level)
+        if not self._recipe.align:
+            offset = cell.matrix.centre
+        amounts, parts, weights, settled = self._solved(
+            cell.matrix.at(setting.air, offset), level, cell.stencils
+        )
+        gases = parts.sum(axis=0)
+        gases -= self._lines @ gases @ self._lines
+        residual = level - gases
+
+        variance = observed.noise**2
+        waves = fft.rfft(residual, self._padded).view(float)
+        variances = np.maximum(cell.noise_gain @ variance, cell.residual_gain @ (waves * waves))
+        variances *= np.einsum("gn,gn->g", weights, weights) / cell.squared_weights
+        usual = float(np.partition(variance, len(variance) // 2)[len(variance) // 2])
+        expected = self._tap_power * (usual + EXPECTED_RIPPLE**2) * len(data)
+        expected += 2 * EXPECTED_ERROR**2 * float(gases @ gases)
+        misfit = math.sqrt(float(residual @ residual) / expected)
+        stretch = (found - cell.matrix.centre) / PHASES * self.calibration.stretch_a_point
+        raised = {
+            Flag.POOR_FIT: misfit > POOR_MISFIT or not settled,
+            Flag.LOW_SIGNAL: usual > NOISY_ABSORBANCE**2,
+            Flag.AXIS_OUT_OF_RANGE: abs(stretch) > STRETCH_LIMIT,
+        }
+        fit = RegionFit(
+            region.filtered_cm1,
+            data,
+            data - residual,
+            {gas.name: parts[index] for index, gas in enumerate(region.gases)},
+            region.shift_cm1,
+            stretch,
+            field_of_view_of(setting.smear or 0),
+            misfit,
+        )
+        flags = frozenset(flag for flag in raised if raised[flag])
+        # The noise in absorbance rises as the light falls.
+        dimmed = cell.shares @ observed.noise / observed.noise.min()
+        return fit, self._estimates(amounts, variances, dimmed, cell.peaks, flags)
+
+    def _estimates(
+        self,
+        amounts: Floats,
+        variances: Floats,
+        dimmed: Floats,
+        peaks: list[float],
+        shared: frozenset[Flag],
+    ) -> dict[str, Estimate]:
+        estimates = {}
+        figures = (amounts.tolist(), variances.tolist(), dimmed.tolist(), peaks)
+        for gas, ppm_m, variance, dimming, peak in zip(self.region.gases, *figures, strict=True):
+            sigma, flags = math.sqrt(variance), shared
+            if dimming * LEAST_RESPONSE > 1 or ppm_m * peak > OPAQUE_ABSORBANCE:
+                flags |= {Flag.TOO_OPAQUE}
+            low, high = self.calibration.trusted_ppm_m.get(gas.name, (-math.inf, math.inf))
+            if not low <= ppm_m <= high and ppm_m > DETECTION_SIGMAS * sigma:
+                flags |= {Flag.OUTSIDE_MODEL}
+            estimates[gas.name] = Estimate(ppm_m, sigma, flags)
+        return estimates
+
+    def _solved(
+        self, terms: Floats, level: Floats, stencils: Floats | None
+    ) -> tuple[Floats, Floats, Floats, bool]:
+        """The amounts, each gas's curve, the weights that gave them, and whether they settled."""
+        if len(terms) == 1:
+            weights = self._weights(terms[0], stencils)
+            amounts = weights @ level
+            return amounts, terms[0] * amounts[:, None], weights, True
+        straight, bent = terms
+        amounts, settled = np.zeros(len(straight)), False
+        for _ in range(MOST_STEPS):
+            squares, slopes = self.calibration.squares(amounts)
+            tangent = straight + bent * slopes[:, None]
+            weights = self._weights(tangent, stencils)
+            change = weights @ (level - amounts @ straight - squares @ bent)
+            amounts = amounts + change
+            if settled := bool(np.abs(change @ tangent).max() <= 1e-4 * np.abs(level).max()):
+                break
+        squares = self.calibration.squares(amounts)[0]
+        return amounts, straight * amounts[:, None] + bent * squares[:, None], weights, settled
+
+    def _weights(self, bands: Floats, stencils: Floats | None) -> Floats:
+        """Rows that turn the data into amounts, blind to a straight baseline."""
+        if stencils is not None:
+            return np.asarray(stencils / np.einsum("gn,gn->g", stencils, bands)[:, None])
+        if self._recipe.estimator == "subtraction":
+            targets = [gas in self.region.targets for gas in self.region.gases]
+            return subtraction_weights(bands, self.calibration.usual_ppm_m, targets)
+        level = bands - bands @ self._lines.T @ self._lines
+        normal = level @ level.T
+        normal.flat[:: len(normal) + 1] *= 1 + 1e-10  # Two interferents may look alike.
+        _, inverse, failed = lapack.dposv(normal, np.eye(len(normal)))
+        if failed:
+            raise OpftirError(
+                f"a gas has no band in {self.region}; check its standards, or move the region"
+            )
+        return np.asarray(inverse @ level)
+
+    def _cell(self, setting: Setting) -> _Cell:
+        key = cell_of(setting.air)
+        if key not in self._cells:
+            if len(self._cells) >= CELLS_KEPT:
+                self._cells.clear()
+            self._cells[key] = self._tabulated(KMatrix(self.calibration, key))
+        return self._cells[key]
+
+    def _tabulated(self, matrix: KMatrix) -> _Cell:
+        """The textbook sigma takes the residual as white. Neither variance here does."""
+        region, stencils = self.region, None
+        if self._recipe.estimator == "peak-height":
+            usual, chosen = self.calibration.usual_ppm_m, dict(self._recipe.peak_cm1)
+            stencils = peak_stencils(matrix.likely, usual, region, chosen)
+        weights = self._weights(matrix.likely, stencils)
+
+        on_points = np.array([np.convolve(row, region.taps) for row in weights])
+        size = on_points.shape[1]
+        lags_cm1 = np.arange(min(size, 256)) * region.model.axis.step_cm1
+        correlation = region.model.line_shape.noise_correlation(lags_cm1)
+        overlaps = fft.irfft(np.abs(fft.rfft(on_points, 2 * size)) ** 2)[:, : len(correlation)]
+        gains = 2 * overlaps @ correlation / overlaps[:, 0] - 1
+
+        power = np.abs(fft.fft(weights, self._padded)) ** 2
+        taper = np.hanning(SMOOTHED_WAVES + 2)[1:-1]
+        power = sum(
+            share * np.roll(power, lag - SMOOTHED_WAVES // 2, axis=1)
+            for lag, share in enumerate(taper / taper.sum())
+        )
+        free = weights.shape[1] - 2 * (len(weights) + 2)  # Points are related in pairs or so.
+        power = 2 * power[:, : self._padded // 2 + 1] / self._padded / max(free, 2)
+
+        bands = detrended(region.bands)
+        bands = bands - bands.min(axis=1, keepdims=True)
+        return _Cell(
+            matrix,
+            stencils,
+            np.sum(weights**2, axis=1),
+            on_points**2 * gains[:, None],
+            np.repeat(power, 2, axis=1),
+            bands**2 / np.sum(bands**2, axis=1, keepdims=True),
+            bands.max(axis=1).tolist(),
+        )
