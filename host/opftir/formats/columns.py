@@ -12,19 +12,25 @@ import numpy as np
 from opftir.errors import OpftirError
 from opftir.formats.block import check_size
 from opftir.formats.numerals import decimal_mark, parse_number
-from opftir.formats.table import MAX_ROWS, check_rows, split_cells
+from opftir.formats.table import MAX_ROWS, MAX_TABLE_BYTES, check_rows, split_cells
 from opftir.spectra.types import Floats
 
 _NUMERIC = "0-9+\\-.,;|\"' \t\u00a0\u202f\u2009\u2019\u2212\u2013"
-# A line with anything but numbers in it; a rule of dashes; or a date.
 _WORDS = re.compile(
-    rf"^(?:[{_NUMERIC}eE]*+[^{_NUMERIC}eE\n]|[\"\s]*[eE]|-{{3}}|\"?\d++([-.])\d\d?\1\d++\"?[,;\t]*$).*",
-    re.MULTILINE,
+    rf"""^(?: [{_NUMERIC}eE]*+ [^{_NUMERIC}eE\n]  # Anything that no number holds,
+        | ["\t ]*[eE] | [^\d\n-]*+-[^\d\n]*$      # a word, a row of dashes,
+        | "?\d++([-.])\d\d?\1\d++"?[,;\t]*$       # or a date.
+    ).*""",
+    re.MULTILINE | re.VERBOSE,
 )
+_NOTE = re.compile(r"(?m)^(-?\d[\d.eE+-]*+[,;\t ][ \d.,;\teE+-]*\d)[,;\t ]++\"?[^\W\d].*")
+_DECIMAL = re.compile(r"\d\W\d")
 _BROKEN_CELL = re.compile(r"(?i)(?:^|[\s,;|\"])[-+]?(?:nan|inf|n/?a|#[a-z/0]+[!?]?)(?:$|[\s,;|\"])")
 _HAS_DIGIT = re.compile(r"^.*\d.*$", re.MULTILINE)
 MOST_TITLE_NUMBERS = 3  # Rows of numbers that a heading may hold, such as a count of the points.
 MOST_WORDY_LINES = 10_000
+SAMPLED_CHARACTERS = 4096
+ONE_COLUMN = ";"  # Any delimiter that the rows do not hold.
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,8 @@ class Run:
 def whole_numbers(content: bytes) -> Floats | None:
     """A quick way for the commonest file, an integer on each line. None for anything else."""
     if content[:256].translate(None, b"0123456789-\r\n") or not content.endswith(b"\n"):
+        return None
+    if len(content) > MAX_TABLE_BYTES:
         return None
     characters = np.frombuffer(content, np.uint8)
     lines = np.count_nonzero(characters == ord("\n"))
@@ -60,6 +68,8 @@ def whole_numbers(content: bytes) -> Floats | None:
 def numeric_runs(text: str) -> list[Run]:
     """Words may come before the numbers and after them. Among them, only comments may."""
     check_rows(text)
+    if len(_NOTE.findall(text[:SAMPLED_CHARACTERS])) > MOST_TITLE_NUMBERS:
+        text = _NOTE.sub(_without_note, text)
     runs: list[Run] = []
     heading: list[str] = []
     points = 0
@@ -73,9 +83,26 @@ def numeric_runs(text: str) -> list[Run]:
         if runs and (stray := [each for each in heading if not each.lstrip().startswith("#")]):
             raise OpftirError(f"{stray[0]!r:.40} interrupts the numbers; remove or correct it")
         runs.append(Run(heading, *_columns(rows, line)))
+        _check_is_a_heading(runs[-1])
         check_size(points := points + runs[-1].values.size, len(runs))
         heading = []
     return runs
+
+
+def _without_note(row: re.Match[str]) -> str:
+    """A row less the column of remarks on its right."""
+    return row[0] if _is_broken_row(row[0]) else row[1]
+
+
+def _check_is_a_heading(run: Run) -> None:
+    """A first row with a slip in it must not pass for the columns' names."""
+    cells = split_cells(run.heading[-1], run.delimiter) if run.heading else []
+    if (
+        len(cells) == run.values.shape[1] > 1
+        and decimal_mark(cells)
+        and all(map(_DECIMAL.search, cells))
+    ):
+        raise OpftirError(f"the row {run.heading[-1]!r:.40} is not all numbers; correct it")
 
 
 def _stretches(text: str) -> Iterator[tuple[int, str, str, bool]]:
@@ -109,7 +136,7 @@ def _columns(rows: str, first_line: int) -> tuple[Floats, str]:
         values = _spelt_columns(rows, first_line, delimiter)
     if not np.isfinite(values).all():
         raise OpftirError("holds a number too large to be a measurement; correct it")
-    return values, delimiter
+    return values.T if len(values) == 1 else values, delimiter  # One long row is one column.
 
 
 def _delimiter(sample: list[str]) -> str:
@@ -117,13 +144,13 @@ def _delimiter(sample: list[str]) -> str:
     for delimiter in ";|\t":
         if any(delimiter in line for line in bare):
             return delimiter
-    if all(re.fullmatch(r"\S?\d{1,3}( \d{3})*([.,]\d+)?", line) for line in bare) and any(
-        " " not in line for line in bare
-    ):
-        return ";"  # One column, with spaces between its thousands.
-    if any(re.search(r"\d +\S?\d", line) for line in bare):
-        return " "
-    return ";" if _commas_are_within_numbers(bare) else ","
+    if any('"' in line for line in sample) and any("," in line for line in bare):
+        return ","
+    spaced = [re.search(r"\d +\S?\d", line) for line in bare]
+    if any(spaced):
+        grouped = all(re.fullmatch(r"\S?\d{1,3}( \d{3})*([.,]\d+)?", line) for line in bare)
+        return ONE_COLUMN if grouped and not all(spaced) else " "
+    return ONE_COLUMN if _commas_are_within_numbers(bare) else ","
 
 
 def _commas_are_within_numbers(lines: list[str]) -> bool:
@@ -149,7 +176,9 @@ def _spelt_columns(rows: str, first_line: int, delimiter: str) -> Floats:
     def values() -> Iterator[float]:
         for number, row in cells():
             try:
-                if len(row) != len(first) or any(row[:margin]):
+                if any(row[:margin]) or not all(row[margin:]):
+                    raise OpftirError("a cell is empty, here or in the first row; fill it in")
+                if len(row) != len(first):
                     raise OpftirError(
                         f"has {len(row)} cells but the first row has {len(first)}; "
                         "check that the file is whole, and its delimiters"

@@ -116,7 +116,8 @@ def _header(lines: list[str], wanted: Collection[str]) -> tuple[int, str, tuple[
         if (count := len(set(names) & set(wanted))) > most:
             best, most = (index, delimiter, names), count
     if best is None:
-        raise OpftirError(f"no row names a known column; add a header with {', '.join(wanted)}")
+        fault = "no row names a known column" if any(lines) else "is empty"
+        raise OpftirError(f"{fault}; add a header with {', '.join(wanted)}")
     return best
 
 

@@ -8,7 +8,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.polynomial.polynomial import polyvander
 
 from opftir.errors import OpftirError
@@ -32,12 +31,13 @@ class _Bank:
 def high_pass(scan: Floats, cutoff: float) -> Floats:
     """The scan less its slow baseline. `cutoff` is the detector's, in cycles per sample.
 
-    Everything above the cut-off passes unchanged, and nothing below a fifth of it.
+    Everything above the cut-off passes unchanged, and nothing below a tenth of it.
     """
     bank = _bank(cutoff)
     coarse = _decimate(_blocks(scan, bank, margin=TAPS - 1), bank.low)
-    near = as_strided(coarse, (coarse.size - TAPS + 1, TAPS), coarse.strides * 2)
-    baseline = (np.ascontiguousarray(near) @ (bank.step * bank.low[::-1])).ravel()[: scan.size]
+    shape = (TAPS, coarse.size - TAPS + 1)
+    near: Floats = np.ndarray(shape, coarse.dtype, coarse, 0, coarse.strides * 2).copy()
+    baseline = (near.T @ (bank.step * bank.low[::-1])).ravel()[: scan.size]
     return np.subtract(scan, baseline, out=baseline)
 
 
@@ -67,7 +67,8 @@ def _decimate(blocks: Floats, kernel: Floats) -> Floats:
     parts = kernel @ blocks.T
     across, along = parts.strides
     shape = (TAPS, len(blocks) - TAPS + 1)
-    total: Floats = as_strided(parts, shape, (across + along, along)).sum(axis=0)
+    diagonals: Floats = np.ndarray(shape, parts.dtype, parts, 0, (across + along, along))
+    total: Floats = diagonals.sum(axis=0)
     return total
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opftir.errors import OpftirError
-from opftir.spectra.filters import TAPS, dark_envelope, high_pass
+from opftir.spectra.filters import LOWEST_CUTOFF, TAPS, dark_envelope, high_pass
 from opftir.spectra.nonlinearity import saturation
 from opftir.spectra.optics import combine, sampling_cm1
 from opftir.spectra.scans import checked, find_burst, is_flat, linear
@@ -27,6 +27,7 @@ LEAST_FLASH = 3e-5  # Of the burst's height: what the dark band's filter lets th
 END_LEAK = 0.25  # Of the signal at a scan's end, whose sudden stop spreads into the dark band.
 ECHO_IF_DARK, ECHO_IF_LIT = 0.05, 0.5  # Of what the burst itself puts into the dark band.
 LIT = 0.04  # A saturation figure above this may be light, from a detector with a lower cut-off.
+WHITE = 0.9  # A saturation figure that no detector gives.
 SATURATED = 0.004
 NLI_LIMIT = 1.3
 DARK_NOISE_LIMIT = 2.0
@@ -101,7 +102,9 @@ class RunningReference:
 
 
 def _inspect_scan(raw: Floats, optics: Optics) -> Screening:
-    cutoff = (optics.detector_cutoff_cm1 or ASSUMED_CUTOFF_CM1) / sampling_cm1(optics)
+    rate = sampling_cm1(optics)
+    assumed = min(max(ASSUMED_CUTOFF_CM1 / rate, 3 / raw.size, LOWEST_CUTOFF), 0.15)
+    cutoff = (optics.detector_cutoff_cm1 or 0) / rate or assumed
     level = high_pass(raw, cutoff)
     burst = find_burst(level)
     height = abs(float(level[burst]))
@@ -117,9 +120,9 @@ def _inspect_scan(raw: Floats, optics: Optics) -> Screening:
     allowed += FLASH_OVER_MEDIAN * dark_noise + LEAST_FLASH * height
     flash = float((envelope / allowed).max())
     near = slice(max(burst - 32, 0), burst + 33)
-    cause = None
-    if flash > 1 or height**2 > LONE_SAMPLE * (level[near] @ level[near]):
-        cause = "flash"
+    # A flash that outshines the burst is taken for it, but has a white spectrum.
+    white = (below or 0) > WHITE or height**2 > LONE_SAMPLE * (level[near] @ level[near])
+    cause = "flash" if flash > 1 or white else None
     if _is_clipped(raw[near], height):
         cause = "clipped"
     # A dark band's amplitude of this much is noise, whatever its ratio to a weak beam.

@@ -9,16 +9,14 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft
 
 from opftir.errors import OpftirError, warn
+from opftir.spectra.fourier import Phasors, Singles, real_fft
 from opftir.spectra.optics import combine, sampling_cm1
 from opftir.spectra.scans import Scan, prepare
 from opftir.spectra.types import HENE_CM1, Floats, Interferogram, Optics, Spectrum
 from opftir.spectra.windows import window
 
-_Singles = NDArray[np.float32]
 DEFAULT_WINDOW = "triangular"
 PHASE_RESOLUTION_CM1 = 32.0
 RINGING_WINDOWS = ("boxcar", "norton-beer-weak")  # Their negative lobes would flip the phase.
@@ -49,7 +47,7 @@ def single_beam(record: Interferogram, optics: Optics | None = None) -> Spectrum
     beam = transform(scans[0], optics, size)
     for scan in scans[1:]:
         beam += transform(scan, optics, size)
-    values = np.divide(beam, len(scans), dtype=np.float64)
+    values = (beam / len(scans) if scans[1:] else beam).astype(np.float64)
     return Spectrum(_axis(size, sampling_cm1(optics)), values, "single-beam", optics, record.time)
 
 
@@ -98,26 +96,26 @@ def _reach(optics: Optics) -> float:
     return round(sampling_cm1(optics) / optics.resolution_cm1, 6)
 
 
-def _magnitude(scan: Scan, optics: Optics, size: int) -> _Singles:
+def _magnitude(scan: Scan, optics: Optics, size: int) -> Singles:
     reach = _reach(optics)
     if scan.burst < NEARLY * reach:
         raise OpftirError("a magnitude spectrum needs a double-sided scan; use mertz")
-    magnitude: _Singles = np.abs(fft.rfft(_apodized(scan, optics.apodization, reach, size)))
+    magnitude: Singles = np.abs(real_fft(_apodized(scan, optics.apodization, reach, size)))
     return magnitude
 
 
-def _mertz(scan: Scan, optics: Optics, size: int) -> _Singles:
+def _mertz(scan: Scan, optics: Optics, size: int) -> Singles:
     reach = _reach(optics)
     wrapped = _apodized(scan, optics.apodization, reach, size)
     if scan.burst < int(reach):
         _ramp(wrapped, scan)
-    spectrum = fft.rfft(wrapped, overwrite_x=True)
+    spectrum = real_fft(wrapped)
     spectrum *= _phase_turn(scan, optics, size)
-    beam: _Singles = spectrum.real
+    beam: Singles = spectrum.real
     return beam
 
 
-def _apodized(scan: Scan, name: str | None, reach: float, size: int) -> _Singles:
+def _apodized(scan: Scan, name: str | None, reach: float, size: int) -> Singles:
     """The windowed scan, zero-filled, with the burst first and what precedes it at the end."""
     weights = _weights(name, reach)
     before = min(scan.burst, weights.size - 1, size // 2 - 1)
@@ -130,14 +128,15 @@ def _apodized(scan: Scan, name: str | None, reach: float, size: int) -> _Singles
     return wrapped
 
 
-def _ramp(wrapped: _Singles, scan: Scan) -> None:
+def _ramp(wrapped: Singles, scan: Scan) -> None:
     """Weight a one-sided scan so that each path difference counts twice, on whichever side."""
     short, offset = scan.burst, _burst_offset(scan)
     # A ramp centred on the nearest sample, not on the burst, would scale every line by 0.1%.
     x = np.arange(-short, short + 1, dtype=np.float32) - offset
     end = short - abs(offset)
     flat = max(end - LONGEST_RAMP, 0)
-    ramp = 1 + np.clip((x - np.clip(x, -flat, flat)) / (end - flat), -1, 1)
+    beyond_flat = x - x.clip(-flat, flat) if flat else x
+    ramp = (1 + beyond_flat / (end - flat)).clip(0, 2)
     wrapped[-short:] *= ramp[:short]
     wrapped[: short + 1] *= ramp[short:]
     wrapped[short + 1 : wrapped.size // 2 + 1] *= 2
@@ -150,29 +149,30 @@ def _burst_offset(scan: Scan) -> float:
     return float(energy @ np.arange(-half, half + 1) / energy.sum())
 
 
-def _phase_turn(scan: Scan, optics: Optics, size: int) -> NDArray[np.complex64]:
+def _phase_turn(scan: Scan, optics: Optics, size: int) -> Phasors:
     """exp(-i phase) at each wavenumber, from the samples on both sides of the burst."""
     assert optics.phase_resolution_cm1
     asked = max(sampling_cm1(optics) / optics.phase_resolution_cm1, FEWEST_BEFORE_BURST)
     reach = min(asked, scan.burst, int(_reach(optics)))
     name = DEFAULT_WINDOW if optics.apodization in RINGING_WINDOWS else optics.apodization
     coarse_size = min(size, 1 << math.ceil(math.log2(8 * reach)))
-    turn = fft.rfft(_apodized(scan, name, reach, coarse_size), overwrite_x=True).conj()
-    turn /= np.maximum(np.abs(turn), np.finfo(np.float32).tiny)
+    turn = real_fft(_apodized(scan, name, reach, coarse_size)).conj()
+    turn *= 1 / np.maximum(np.abs(turn), np.finfo(np.float32).tiny)
     # Each row holds two neighbours, real and imaginary; the product fills in between them.
-    pairs = np.stack((turn, np.append(turn[1:], turn[-1])), axis=1).view(np.float32)
-    fine = pairs @ _interpolation(size // coarse_size)
+    pairs = np.zeros((turn.size, 2), np.complex64)
+    pairs[:, 0], pairs[:-1, 1] = turn, turn[1:]
+    fine = pairs.view(np.float32) @ _interpolation(size // coarse_size)
     return fine.view(np.complex64).ravel()[: size // 2 + 1]
 
 
 @functools.lru_cache(maxsize=8)
-def _interpolation(factor: int) -> _Singles:
+def _interpolation(factor: int) -> Singles:
     share = np.arange(factor) / factor
     return np.kron(np.stack((1 - share, share)), np.eye(2)).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=16)
-def _weights(name: str, reach: float) -> _Singles:
+def _weights(name: str, reach: float) -> Singles:
     return window(name, np.arange(int(reach) + 1) / reach).astype(np.float32)
 
 
