@@ -19,6 +19,7 @@ from opftir.analysis.series import Series, Unjudged
 from opftir.errors import OpftirError, concerning, require_extra, warn
 from opftir.quant.beam import Measurement
 from opftir.quant.method import Method
+from opftir.quant.pls import PlsModel
 from opftir.quant.results import Result, Weather
 
 CHUNK = 8  # Items in a worker's task.
@@ -55,18 +56,23 @@ Examined = tuple[datetime | None, Unjudged | OpftirError]
 
 
 def analyze_items(
-    method: Method, items: Iterable[Item], jobs: int = 1, cluster: str | None = None
+    method: Method,
+    items: Iterable[Item],
+    jobs: int = 1,
+    cluster: str | None = None,
+    model: PlsModel | None = None,
 ) -> Iterator[Outcome]:
     """Outcomes in the items' order, the same however the work is shared out.
 
     `jobs` is the number of processes, or 0 for one a core. `cluster` is a Dask scheduler's address.
     Workers leave `single_beam` out of their results, as it would cost more to send than to make.
     """
-    series = Series(method)
+    series = Series(method, model)
     if jobs == 1 and cluster is None:
         examined = _examined_here(series, items)
     else:
-        examined = _examined_by_workers(method, items, jobs or os.cpu_count() or 1, cluster)
+        packed = pickle.dumps((method, model))
+        examined = _examined_by_workers(packed, items, jobs or os.cpu_count() or 1, cluster)
     for item, (time, found) in examined:
         if isinstance(found, OpftirError):
             yield Outcome(item, time, None, found)
@@ -91,11 +97,10 @@ def _examined_here(series: Series, items: Iterable[Item]) -> Iterator[tuple[Item
 
 
 def _examined_by_workers(
-    method: Method, items: Iterable[Item], jobs: int, cluster: str | None
+    packed: bytes, items: Iterable[Item], jobs: int, cluster: str | None
 ) -> Iterator[tuple[Item, Examined]]:
     items = iter(items)
     chunks = iter(lambda: list(itertools.islice(items, CHUNK)), [])
-    packed = pickle.dumps(method)
     with _cluster(cluster, packed) if cluster else _processes(jobs, packed) as (submit, workers):
         waiting = deque((c, submit(c)) for c in itertools.islice(chunks, CHUNKS_AHEAD * workers))
         while waiting:
@@ -149,7 +154,7 @@ def _start_process(packed: bytes) -> None:
 
 @lru_cache(maxsize=2)
 def _unpacked(packed: bytes) -> Series:
-    series = Series(pickle.loads(packed))
+    series = Series(*pickle.loads(packed))
     threadpool_limits(1)
     return series
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from opftir.quant.analyzer import Analyzer
 from opftir.quant.beam import Measurement
 from opftir.quant.method import Method
+from opftir.quant.pls import PlsModel, Predictor
 from opftir.quant.results import Amount, Flag, Result, Weather
 from opftir.spectra.screening import RunningReference, Screening, inspect_record
 from opftir.spectra.types import Interferogram, Optics
@@ -33,9 +34,10 @@ class Screen:
 class Series:
     """Analyses one instrument's measurements, in the order in which they were made."""
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: Method, model: PlsModel | None = None) -> None:
+        """With a PLS model, that gives the amounts in place of the method's fit."""
         self.method = method
-        self.analyzer = Analyzer(method)
+        self.analyzer = Predictor(method, model) if model else Analyzer(method)
         self._reference = RunningReference()
 
     def analyze(self, measurement: Measurement, weather: Weather | None = None) -> Result:

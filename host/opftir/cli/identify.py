@@ -6,12 +6,10 @@ from pathlib import Path
 import click
 from threadpoolctl import threadpool_limits
 
-from opftir.analysis.batch import Item
 from opftir.analysis.method_file import load_method
-from opftir.analysis.series import Screen
-from opftir.cli.inputs import PATH, Refusals, batches, method_and_files, progress
+from opftir.cli.inputs import PATH, Refusals, Usable, batches, each_usable, method_and_files
 from opftir.cli.tables import Row, format_option, print_table
-from opftir.errors import OpftirError, concerning, warn
+from opftir.errors import concerning, warn
 from opftir.gases.library import library_folder, read_folder
 from opftir.quant.beam import Span
 from opftir.quant.identify import Identifier
@@ -48,29 +46,13 @@ def command(
     with concerning(library):
         identifier = Identifier(method, read_folder(library), regions)
 
-    def table(refusals: Refusals) -> Iterator[Row]:
-        for batch in batches(files, conditions):
-            screen = Screen(method.optics)
-            for item in progress(batch.items, batch.count, "Searching"):
-                try:
-                    yield from _rows(identifier, screen, item)
-                except OpftirError as error:
-                    refusals.report(error)
+    def rows(usable: Usable) -> Iterator[Row]:
+        identification = identifier.identify(usable.measurement, usable.weather)
+        if places := ", ".join(f"{place:.0f}" for place in identification.unexplained_cm1):
+            warn(f"{usable.source}: nothing in the library explains what is at {places} cm-1")
+        for found in identification.found:
+            yield {"source": usable.source, **vars(found.amount), "look_alikes": found.look_alikes}
 
     with Refusals() as refusals, threadpool_limits(1):
-        print_table(COLUMNS, table(refusals), style)
-
-
-def _rows(identifier: Identifier, screen: Screen, item: Item) -> list[Row]:
-    measurement, _, weather = item.open()
-    with concerning(item.source):
-        if cause := screen.rejection(measurement):
-            warn(f"{item.source}: rejected: {cause}")
-            return []
-        identification = identifier.identify(measurement, weather)
-    if places := ", ".join(f"{place:.0f}" for place in identification.unexplained_cm1):
-        warn(f"{item.source}: nothing in the library explains what is at {places} cm-1")
-    return [
-        {"source": item.source, **vars(found.amount), "look_alikes": found.look_alikes}
-        for found in identification.found
-    ]
+        found = each_usable(batches(files, conditions), method.optics, refusals, rows)
+        print_table(COLUMNS, found, style)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,9 +12,13 @@ import click
 from opftir.analysis.batch import Item
 from opftir.analysis.conditions import Conditions
 from opftir.analysis.files import file_item, files_in
+from opftir.analysis.series import Screen
 from opftir.cli.main import print_error
-from opftir.errors import OpftirError
+from opftir.errors import OpftirError, concerning, warn
 from opftir.node.reader import is_node_folder
+from opftir.quant.beam import Measurement
+from opftir.quant.results import Weather
+from opftir.spectra.types import Optics
 
 T = TypeVar("T")
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -67,18 +72,47 @@ class Refusals:
     """Reports each refused file and lets the rest go on; the command then exits 1."""
 
     def __init__(self) -> None:
-        self._any = False
+        self.any = False
 
     def __enter__(self) -> "Refusals":
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if self._any and kind is None:
+        if self.any and kind is None:
             raise click.exceptions.Exit(1)
 
     def report(self, error: OpftirError) -> None:
-        self._any = True
+        self.any = True
         print_error(error)
+
+
+@dataclass(frozen=True)
+class Usable:
+    """A measurement that has passed screening."""
+
+    source: str
+    measurement: Measurement
+    time: datetime | None
+    weather: Weather | None
+
+
+def each_usable(
+    todo: Sequence[Batch], optics: Optics, refusals: Refusals, job: Callable[[Usable], Iterable[T]]
+) -> Iterator[T]:
+    """What the job gives for each measurement that screening lets through."""
+    for batch in todo:
+        screen = Screen(optics)
+        for item in progress(batch.items, batch.count, "Reading"):
+            try:
+                usable = Usable(item.source, *item.open())
+                with concerning(item.source):
+                    if cause := screen.rejection(usable.measurement):
+                        warn(f"{item.source}: rejected: {cause}")
+                    given = [] if cause else list(job(usable))
+            except OpftirError as error:
+                refusals.report(error)
+            else:
+                yield from given
 
 
 def progress(things: Iterable[T], total: int, doing: str) -> Iterator[T]:

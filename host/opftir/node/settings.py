@@ -8,6 +8,7 @@ from opftir.errors import OpftirError
 from opftir.formats.settings import Within, load_settings
 from opftir.node.alarms import Threshold
 from opftir.node.broker import BrokerSettings
+from opftir.node.clutter import ClutterSettings
 from opftir.node.names import check_name
 from opftir.node.storage import StorageSettings
 from opftir.node.weather import WeatherSettings
@@ -71,6 +72,7 @@ class NodeSettings:
     weather: WeatherSettings = field(default_factory=WeatherSettings)
     storage: StorageSettings = field(default_factory=StorageSettings)
     health: Health = field(default_factory=Health)
+    clutter: ClutterSettings = field(default_factory=ClutterSettings)
     mqtt: Telemetry = field(default_factory=Telemetry)
     alarms: tuple[Threshold, ...] = field(default=(), metadata={"key": "alarm"})
 

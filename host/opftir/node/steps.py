@@ -1,11 +1,15 @@
 """What a node does with each record, as node.toml sets it out."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from opftir.analysis.method_file import load_method
+from opftir.analysis.model_file import load_model
 from opftir.analysis.series import Series
+from opftir.formats.text import read_bytes
+from opftir.node.clutter import clutter_steps
 from opftir.node.settings import NodeSettings
 from opftir.node.turn import Step
 from opftir.quant.results import Result, Weather
@@ -26,9 +30,11 @@ class Chain:
 
 def load_chain(folder: Path, settings: NodeSettings) -> Chain:
     method = load_method(settings.method or folder / "method.toml")
-    series = Series(method)
-    steps: list[Step] = []
+    model, checksums = None, dict(method.checksums)
+    if path := settings.clutter.pls_model:
+        model = load_model(path, method)
+        checksums["pls_model"] = hashlib.sha256(read_bytes(path)).hexdigest()
+    series = Series(method, model)
+    steps = clutter_steps(method, settings.clutter)
     gases = [gas.name for gas in method.gases]
-    return Chain(
-        method.text, method.checksums, gases, series.analyze, series.analyzer.analyze, steps
-    )
+    return Chain(method.text, checksums, gases, series.analyze, series.analyzer.analyze, steps)

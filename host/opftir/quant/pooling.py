@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from opftir.quant.results import Amount, Flag
+from opftir.quant.results import Amount, Flag, Result
 
 DETECTION_SIGMAS = 3
 DISAGREE_SIGMAS, DISAGREE_SHARE = 5, 0.15  # Regions further apart than both make a poor fit.
@@ -56,6 +56,15 @@ def amount_of(
     negative = [Flag.POOR_FIT] if pooled.ppm_m < -2 * limit else []
     every = ordered([*flags, *pooled.flags, *below, *negative])
     return Amount(gas, pooled.ppm_m, pooled.sigma_ppm_m, limit, pooled.ppm_m / length_m, every)
+
+
+def clearly_present(result: Result) -> list[str]:
+    """The targets at over twice their detection limit."""
+    return [
+        each.gas
+        for each in result.amounts
+        if each.ppm_m and each.mdl_ppm_m and each.ppm_m > 2 * each.mdl_ppm_m
+    ]
 
 
 def ordered(flags: Iterable[Flag]) -> tuple[str, ...]:
