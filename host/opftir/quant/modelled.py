@@ -28,7 +28,7 @@ SMEAR_SIGMA = 5e-4
 STRAY_SIGMA = 0.002
 FIRST_ERROR = 0.03  # The share of the absorption that the model is taken to miss, at the start.
 DARK_SIGMAS = 3  # A point with less light than this many times the noise is given no say.
-USUAL_BASELINE_CM1 = 200.0  # A clear beam's shortest waves that stand above the noise.
+USUAL_ROUGHNESS = 1e-14  # The power of a clear beam's third derivative, on the emulator.
 MOST_STEPS = 20
 SETTLED_SIGMAS = 0.3
 
@@ -123,8 +123,8 @@ def expected_uncertainty(region: Region, setting: Setting, amounts: Floats, nois
     gases = _absorptivities(region, setting, parameters)
     absorbance, derivatives = region.model.evaluate(gases, parameters)
     scatter, filter_ = Scatter(noise * 10**absorbance, np.zeros_like(absorbance)), region.filter
-    period = max(USUAL_BASELINE_CM1 / region.model.axis.step_cm1, 4)
-    roughness = filter_.roughness_at(scatter, min(period, SMOOTHEST_POINTS))
+    usual = USUAL_ROUGHNESS * region.model.axis.step_cm1**5
+    roughness = max(usual, filter_.roughness_at(scatter, SMOOTHEST_POINTS))
     rows = filtered(np.vstack([derivatives, np.zeros_like(absorbance)]), filter_.taps)
     covariance = Covariance(filter_, scatter, filter_.band(scatter), roughness)
     return Step(covariance, rows, _prior(setting, parameters)).uncertainty
