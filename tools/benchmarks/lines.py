@@ -101,4 +101,4 @@ def _likeness(path: Path, span_cm1: tuple[float, float]) -> Iterator[Figure]:
     real, model = (view[4:] - view[:-4] for view in views)
     what = f"built-in {path.stem}, {span_cm1[0]}-{span_cm1[1]} cm-1"
     yield Figure(f"{what}: correlation with the real gas", np.corrcoef(real, model)[0, 1])
-    yield Figure(f"{what}: amount read over true", (real @ model) / (model @ model))
+    yield Figure(f"{what}: amount read over true", float(real @ model / (model @ model)))

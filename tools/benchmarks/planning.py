@@ -21,6 +21,7 @@ CASES = (
     ("methanol", (990.0, 1075.0), 200.0, Scanning(1, 16, apodization="norton-beer-medium")),
     ("ethylene", (900.0, 1000.0), 100.0, Scanning(2, 64, apodization="happ-genzel")),
     ("diethyl-ether", (1060.0, 1200.0), 50.0, Scanning(4, 128)),
+    ("diethyl-ether", (2800.0, 3050.0), 50.0, Scanning(2, 16)),
     ("chloroform", (750.0, 800.0), 50.0, Scanning(2, 64)),
     ("trichloroethylene", (820.0, 965.0), 100.0, Scanning(1, 64)),
 )

@@ -11,6 +11,7 @@ from opftir.gases.reference import STANDARD_AIR, Air, Reference
 from opftir.qa.planning.band_strengths import BAND_STRENGTHS
 from opftir.qa.planning.limits import detection_limits, method_for
 from opftir.qa.planning.paths import (
+    DEEPEST,
     SIGMAS,
     Band,
     light_left,
@@ -19,9 +20,10 @@ from opftir.qa.planning.paths import (
     useful_paths,
 )
 from opftir.qa.planning.regions import WELL_LIT_CM1, Suggestion, suggest_regions
-from opftir.qa.planning.scanning import GOOD_NOISE, Scanning
+from opftir.qa.planning.scanning import GOOD_NOISE, Scanning, relative_noise
 from opftir.qa.planning.site import AMBIENT_PPM, Present, Site
-from opftir.quant.method import Gas, Method, Span
+from opftir.quant.beam import Span
+from opftir.quant.method import Gas, Method
 
 Row = dict[str, object]
 RESOLUTIONS_CM1 = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
@@ -51,14 +53,14 @@ class Planner:
             yield (
                 row
                 | useful_paths(
-                    band, site, plain_name(gas), span, self._least, self.collimated_m
+                    band, site, plain_name(gas), span, self._least(band), self.collimated_m
                 )._asdict()
             )
 
     def background(self, gas: str, ppm: float) -> Iterator[Row]:
         """For each band, the longest path over which `ppm` does not show."""
         for band, row in self._bands(gas):
-            yield row | {"longest_m": band.path_m(self._least, ppm)}
+            yield row | {"longest_m": band.path_m(self._least(band), ppm)}
 
     def limits(
         self, gas: str, length_m: float, regions_cm1: tuple[Span, ...] = ()
@@ -102,9 +104,9 @@ class Planner:
             best = min(rows, key=lambda row: float(str(row["mdl_ppm"] or "inf")), default={})
             yield planner._timing(length_m) | best
 
-    @property
-    def _least(self) -> float:
-        return self.least_absorbance or SIGMAS * self.scanning.noise(self.rated_noise)
+    def _least(self, band: Band) -> float:
+        noise = self.scanning.noise(self.rated_noise) * relative_noise(band.centre_cm1 or 1000.0)
+        return self.least_absorbance or SIGMAS * float(noise)
 
     def _noise_over(self, length_m: float) -> float:
         return self.rated_noise * spreading(length_m, self.collimated_m)
@@ -114,11 +116,13 @@ class Planner:
         return Site({gas: Present(find_reference(gas), ppm[gas]) for gas in ppm}, self.air)
 
     def _limits_by_height(self, gas: str, length_m: float) -> Iterator[Row]:
-        site, least = self._site(), self._least * spreading(length_m, self.collimated_m)
+        site, spread = self._site(), spreading(length_m, self.collimated_m)
         for band, row in self._bands(gas):
             [left] = light_left(band, site, plain_name(gas), [length_m])
-            ppm_m = band.ppm(least / left, length_m) * length_m if left > DARK else None
-            basis = f"height, {row['source']}" if ppm_m else "the air is opaque here"
+            least = self._least(band) * spread / left
+            seen = left > DARK and least < DEEPEST
+            ppm_m = band.ppm(least, length_m) * length_m if seen else None
+            basis = f"height, {row['source']}" if ppm_m else "too little light"
             where = () if band.centre_cm1 is None else (f"{band.centre_cm1:g}",)
             yield self._limit_row(plain_name(gas), where, ppm_m, length_m, basis)
 
@@ -164,13 +168,9 @@ def known_gases() -> Iterator[Row]:
     own = _in_library()
     for name in sorted({*BAND_STRENGTHS, *own, *MODELS}):
         reference = "library" if name in own else "built-in" if name in MODELS else None
-        for band_cm1, absorptivity in list(BAND_STRENGTHS.get(name, {}).items()) or [(None, None)]:
-            yield {
-                "gas": name,
-                "band_cm1": band_cm1,
-                "absorptivity": absorptivity,
-                "reference": reference,
-            }
+        row: Row = {"gas": name, "reference": reference}
+        bands = BAND_STRENGTHS.get(name, {}).items()
+        yield from [row | {"band_cm1": at, "absorptivity": a} for at, a in bands] or [row]
 
 
 def _in_library() -> set[str]:

@@ -16,7 +16,8 @@ from opftir.gases.reference import STANDARD_AIR, Air
 from opftir.qa.planning.battery import RAILS, Battery, Loads, Rail, battery_stages
 from opftir.qa.planning.regions import WELL_LIT_CM1
 from opftir.qa.planning.scanning import GOOD_NOISE, RATED, Scanning
-from opftir.quant.method import Method, Span
+from opftir.quant.beam import Span
+from opftir.quant.method import Method
 from opftir.spectra.windows import WINDOWS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -55,7 +56,9 @@ SITE = (
     click.option(
         "--apodization", type=click.Choice(WINDOWS), metavar="WINDOW", help="Default: triangular."
     ),
-    _number("--noise", "RMS absorbance between two 64-scan spectra at 1 cm-1.", GOOD_NOISE),
+    _number(
+        "--noise", "RMS absorbance near 1000 cm-1 between 64-scan, 1 cm-1 spectra.", GOOD_NOISE
+    ),
     _number("--collimated-m", "Beyond this path the return falls with its square. Default: 500."),
     _number("--temperature-k", "Of the air. Default: 296."),
     _number("--pressure-hpa", "Of the air. Default: 1013."),

@@ -17,6 +17,7 @@ from opftir.gases.built_in import MODELS, built_in
 from opftir.gases.files import PER_PPM_M, Sample, read_reference
 from opftir.gases.lines import LineReference
 from opftir.gases.measured import MeasuredReference
+from opftir.gases.molecules import MOLECULES
 from opftir.gases.names import plain_name
 from opftir.gases.reference import Reference
 from opftir.spectra.types import Optics
@@ -36,9 +37,9 @@ def library_folder() -> Path:
 def find_reference(name: str, path: Path | None = None) -> Reference:
     """The reference at a path; else the library's for that name; else the built-in one."""
     if path is not None:
-        return read_reference(path)
+        return _named(name, read_reference(path))
     if found := _entries(name):
-        return read_reference(_only(found))
+        return _named(name, read_reference(_only(found)))
     if plain_name(name) in MODELS:
         return built_in(plain_name(name))
     known = [*MODELS, *library_files()]
@@ -73,7 +74,7 @@ def add_reference(
     """Check a file and put it in the library, in a form that needs no further word."""
     check_vacant(name, replace)
     sample = None if sample == Sample() else sample
-    suffix, content = _stored_form(name, read_reference(path, sample), path, sample)
+    suffix, content = _stored_form(name, _named(name, read_reference(path, sample)), path, sample)
     target, earlier = library_folder() / f"{name}{suffix}", _entries(name)
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent) as drafts:
@@ -92,6 +93,13 @@ def check_vacant(name: str, replace: bool) -> None:
         raise OpftirError(f"{name!r} cannot name a file; use letters, digits and hyphens")
     if (earlier := _entries(name)) and not replace:
         raise OpftirError(f"{earlier[0]}: the library has {name} already; give --replace")
+
+
+def _named(name: str, reference: Reference) -> Reference:
+    gas = reference.molecule.name if isinstance(reference, LineReference) else ""
+    if gas and plain_name(name) in {molecule.name for molecule in MOLECULES.values()} - {gas}:
+        warn(f"{reference.source} holds the lines of {gas}, not of {name}; check the file")
+    return reference
 
 
 def _files(folder: Path) -> dict[str, list[Path]]:
@@ -121,9 +129,6 @@ def _stored_form(
         return ".jdx", _jcamp(name, reference)
     if not isinstance(reference, LineReference):
         return path.suffix if path.suffix.lower() == ".xsc" else ".jdx", read_bytes(path)
-    gas, named = reference.molecule.name, plain_name(name)
-    if gas and gas not in named:
-        warn(f"{path.name} holds the lines of {gas}, but is added as {name}")
     table = hitran.hapi_pair(path) is not None
     return ".par", hitran.format_par(reference.lines) if table else read_bytes(path)
 

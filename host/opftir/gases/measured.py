@@ -25,7 +25,7 @@ class MeasuredReference(Reference):
 
     def absorbance(self, grid: Grid, air: Air) -> Floats:
         key = (self.checksum, self.axis, grid)
-        values = cache.remembered(key, lambda: resampled(self.axis, self.values, grid))
+        values: Floats = cache.remembered(key, lambda: resampled(self.axis, self.values, grid))
         return values * (air.absorbance_per_cm2 / self.air.absorbance_per_cm2)
 
 

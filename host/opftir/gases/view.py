@@ -17,9 +17,8 @@ def instrument_view(
     air: Air = STANDARD_AIR,
 ) -> tuple[Grid, Floats]:
     """The absorbance per ppm*m of a trace of the gas, as a triangular window shows it."""
-    grid = Grid.spanning(
-        *(span_cm1 or np.round(reference.coverage_cm1).tolist()), resolution_cm1 / 4
-    )
+    low, high = span_cm1 or map(round, reference.coverage_cm1)
+    grid = Grid.spanning(low, high, resolution_cm1 / 4)
     step_cm1, margin = grid.step_cm1 / FINENESS, MARGIN_POINTS * FINENESS
     size = 1 << (grid.size * FINENESS + 2 * margin).bit_length()
     waves = np.fft.rfft(

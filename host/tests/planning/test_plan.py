@@ -7,7 +7,7 @@ import pytest
 from opftir.analysis.method_file import load_method
 from opftir.gases.names import plain_name
 from opftir.qa.planning.band_strengths import BAND_STRENGTHS
-from opftir.qa.planning.scanning import Scanning
+from opftir.qa.planning.scanning import Scanning, relative_noise
 from opftir.quant.analyzer import Analyzer
 from opftir.spectra.transform import single_beam
 from opftir.spectra.types import Optics
@@ -67,7 +67,8 @@ def test_a_library_reference_comes_before_the_published_figure(plan, opftir, tmp
     opftir("library", "add", "toluene", tmp_path / "a.csv", "--ppm-m", 500)
     [row] = plan("background toluene --ppm 0.1")
     assert (row["band_cm1"], row["source"]) == (990, "toluene.jdx")
-    assert row["longest_m"] == pytest.approx(3 * 2e-4 / (1e-3 * 0.1), rel=0.01)
+    # The triangular window takes 1% off even so broad a band.
+    assert row["longest_m"] == pytest.approx(3 * 2e-4 / (1e-3 * 0.1), rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +82,10 @@ def test_the_longest_path_and_what_sets_it(plan, options, longest_m, cause):
 
 
 def test_a_band_under_water_vapour_serves_only_in_dry_air(plan):
-    wet, dry = (plan(f"path NO2 --ppm 0.01 --with water {ppm}")[0] for ppm in (40000, 0))
+    wet, dry = (
+        plan(f"path NO2 --ppm 0.01 --with water {ppm} --min-absorbance 6e-4")[0]
+        for ppm in (40000, 0)
+    )
     assert (wet["band_cm1"], wet["shortest_m"], wet["limited_by"]) == (1629, None, "air")
     assert dry["shortest_m"] == pytest.approx(6e-4 / 0.00185 / 0.01, rel=0.01)
 
@@ -101,9 +105,12 @@ def test_the_predicted_noise_is_the_emulators(scanning):
     settings = {"resolution_cm1": scanning.resolution_cm1, "scans": scanning.scans}
     shots = (observe(Scene(), seed=seed, **settings) for seed in range(8))
     beams = [single_beam(s.interferogram, Optics(apodization=scanning.apodization)) for s in shots]
-    near = abs(beams[0].wavenumber_cm1 - 983) < 25
-    ratios = np.diff([np.log10(beam.values[near]) for beam in beams], axis=0)
-    assert scanning.noise() == pytest.approx(ratios.std(), rel=0.15)
+    for centre_cm1 in (800, 983, 2500, 2850, 4400):
+        near = abs(beams[0].wavenumber_cm1 - centre_cm1) < 25
+        ratios = np.diff([np.log10(beam.values[near]) for beam in beams], axis=0)
+        assert scanning.noise() * relative_noise(centre_cm1) == pytest.approx(
+            ratios.std(), rel=0.15
+        )
 
 
 def test_the_predicted_limit_is_within_30_percent_of_the_scatter_of_emulated_blanks(plan, tmp_path):
@@ -130,7 +137,7 @@ def test_suggested_regions_hold_the_strong_bands_and_recover_an_emulated_plume(p
 
 def test_a_strong_interferent_moves_the_best_region(plan):
     words = "regions chloroform --length-m 100 --resolution-cm1 2 --within-cm1 720 1300"
-    clear, fouled = plan(words)[0], plan(f"{words} --with trichloroethylene 100")[0]
+    clear, fouled = plan(words)[0], plan(f"{words} --with trichloroethylene 1000")[0]
     assert clear["low_cm1"] < 772 < clear["high_cm1"]
     assert fouled["low_cm1"] < 1219 < fouled["high_cm1"]
     assert "trichloroethylene" in fouled["interferents"]

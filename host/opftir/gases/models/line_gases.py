@@ -195,7 +195,7 @@ def methanol() -> Lines:
     for torsion, origin, swing in ((0, 1033.85, 0.25), (250, 1033.0, 1.8)):
         for symmetry in range(3):
             upper = replace(ground, origin=origin, b=0.7982, axial=4.252)
-            band = top_band(ground, upper, j, k, 1.0 + (k > 0))
+            band = top_band(ground, upper, j, k, np.where(k > 0, 2.0, 1.0))
             moved = swing * np.cos(2 * np.pi / 3 * (0.81 * np.tile(k, 3) + symmetry))
             centre, lower = band.centre_cm1 + moved, band.lower_cm1 + torsion
             parts.append(band._replace(centre_cm1=centre, lower_cm1=lower))

@@ -51,7 +51,8 @@ class Battery:
     def charge_at(self, volts: float, load_w: float) -> float:
         """The charge that is left when a load first pulls the terminals down to this."""
         at_rest = volts + self.internal_ohms * load_w / max(volts, self.curve[0][0])
-        return min(float(np.interp(at_rest, *zip(*self.curve, strict=True))), self.charge)
+        voltages, charges = np.transpose(self.curve)
+        return min(float(np.interp(at_rest, voltages, charges)), self.charge)
 
 
 class Stage(NamedTuple):
@@ -71,7 +72,8 @@ def battery_stages(
         raise OpftirError(f"low_v is under stop_v, {battery.stop_v:g} V; give at least that")
     peak_w = loads.mean_w(0, scanning)
     ends_v = (battery.low_v, (battery.low_v + battery.stop_v) / 2, battery.stop_v)
-    stages, charge = [], battery.charge
+    stages: list[Stage] = []
+    charge = battery.charge
     for level, end_v in enumerate(ends_v):
         stretched_s = max(interval_s, SHORTEST_STRETCHED_S) * 2**level if level else interval_s
         mean_w, left = loads.mean_w(stretched_s, scanning), battery.charge_at(end_v, peak_w)

@@ -4,13 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from opftir.errors import OpftirError
 from opftir.gases.names import plain_name
 from opftir.gases.reference import Grid
 from opftir.qa.planning.paths import SIGMAS
-from opftir.qa.planning.scanning import GOOD_NOISE, Scanning
+from opftir.qa.planning.scanning import GOOD_NOISE, Scanning, relative_noise
 from opftir.qa.planning.site import Site
-from opftir.quant.method import Gas, Method, OpticalPath, Span
+from opftir.quant.beam import Span
+from opftir.quant.method import Gas, Method, OpticalPath
 from opftir.quant.prediction import expected_sigma
+from opftir.quant.regions import merged
 from opftir.quant.results import Weather
 
 NEGLIGIBLE = 1e-4  # An absorbance too small for a gas to count as an interferent.
@@ -28,13 +31,33 @@ def detection_limits(
         for gas in method.absorbers
         if plain_name(gas.name) in site.gases
     }
-    sigmas = expected_sigma(
-        replace(method, optics=optics),
-        scanning.noise(rated_noise) / math.sqrt(2),  # The shifting method needs only one beam.
-        amounts_ppm_m,
-        Weather(site.air.temperature_k, site.air.pressure_hpa),
-    )
-    return {gas: SIGMAS * sigma for gas, sigma in sigmas.items()}
+    weather = Weather(site.air.temperature_k, site.air.pressure_hpa)
+    weights = dict.fromkeys((gas.name for gas in method.gases), 0.0)
+    for span in merged([span for gas in method.gases for span in gas.regions_cm1]):
+        noise = scanning.noise(rated_noise) * float(relative_noise(sum(span) / 2))
+        if math.isinf(noise):
+            raise OpftirError(f"{span[0]:g}-{span[1]:g} cm-1 is beyond an MCT detector's range")
+        part = replace(_within(method, span), optics=optics)
+        # The shifting method needs only one beam, and the noise is stated between two.
+        for name, sigma in expected_sigma(
+            part, noise / math.sqrt(2), amounts_ppm_m, weather
+        ).items():
+            weights[name] += sigma**-2
+    return {name: SIGMAS / math.sqrt(weight) for name, weight in weights.items()}
+
+
+def _within(method: Method, span: Span) -> Method:
+    """The method for one of its regions, where its other targets only interfere."""
+    targets, interferents = [], list(method.interferents)
+    for gas in method.gases:
+        own = [i for i, (low, _) in enumerate(gas.regions_cm1) if span[0] <= low < span[1]]
+        shifts = tuple(gas.shift_cm1[i] for i in own if gas.shift_cm1)
+        here = replace(gas, regions_cm1=tuple(gas.regions_cm1[i] for i in own), shift_cm1=shifts)
+        if own:
+            targets.append(here)
+        elif gas.reference.covers(*span):
+            interferents.append(here)
+    return replace(method, gases=tuple(targets), interferents=tuple(interferents))
 
 
 def method_for(gas: Gas, site: Site, length_m: float) -> Method:

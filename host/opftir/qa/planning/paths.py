@@ -77,6 +77,8 @@ def useful_paths(
     collimated_m: float = math.inf,
 ) -> Reach:
     """The paths that show the lower concentration, and on which the higher is not too deep."""
+    if math.isinf(least_absorbance):
+        return Reach(None, None, "detector")
     dimmed = 1 / light_left(band, site, gas, LENGTHS_M)
     spread = np.array([spreading(length_m, collimated_m) for length_m in LENGTHS_M])
     needed_m = band.path_m(least_absorbance, ppm[0]) * dimmed * spread

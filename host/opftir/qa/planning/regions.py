@@ -9,10 +9,11 @@ from opftir.errors import OpftirError
 from opftir.gases.reference import Grid, Reference
 from opftir.gases.view import instrument_view
 from opftir.qa.planning.limits import detection_limits, method_for
-from opftir.qa.planning.scanning import GOOD_NOISE, Scanning
+from opftir.qa.planning.scanning import GOOD_NOISE, Scanning, relative_noise
 from opftir.qa.planning.site import Site
+from opftir.quant.beam import Span
 from opftir.quant.forward import LN10
-from opftir.quant.method import Gas, Span
+from opftir.quant.method import Gas
 from opftir.quant.regions import LONGEST_SHIFT_RESOLUTIONS
 from opftir.quant.shift import suggest_shift_cm1
 from opftir.spectra.types import Floats
@@ -87,7 +88,8 @@ def _variance(site: Site, gas: str, grid: Grid, length_m: float, noise: float) -
         ::FINENESS
     ]
     light = np.maximum(light, 1e-6)
-    return np.asarray((noise**2 / 2 + (MODEL_ERROR * (1 - light) / LN10) ** 2) / light**2)
+    detector = noise * relative_noise(grid.wavenumber_cm1)
+    return np.asarray((detector**2 / 2 + (MODEL_ERROR * (1 - light) / LN10) ** 2) / light**2)
 
 
 def _richest(information: Floats, least: int, count: int) -> list[slice]:

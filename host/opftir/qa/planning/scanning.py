@@ -3,11 +3,25 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from opftir.errors import OpftirError
 from opftir.quant.line_shape import LineShape
-from opftir.spectra.types import HENE_CM1
+from opftir.spectra.types import HENE_CM1, Floats
 
 GOOD_NOISE = 2e-4  # Of a good system near 1000 cm-1, at RATED's settings.
+# How the noise rises away from there: the emulated instrument's hot source and cooled MCT detector.
+NOISE_BY_CM1: dict[int, float] = {650: 50, 670: 10, 690: 2.4, 720: 1.25, 800: 1.1, 1000: 1}
+NOISE_BY_CM1 |= {
+    1300: 1,
+    2000: 1.3,
+    2500: 1.75,
+    3000: 2.7,
+    3500: 4.7,
+    4000: 8.6,
+    4500: 16,
+    5000: 130,
+}
 FRINGES_BEFORE_BURST = 256
 # The firmware's timing, as measured on the emulator.
 START_S = 0.45  # To find the burst, and to park the mirror afterwards.
@@ -56,3 +70,9 @@ class Scanning:
 
 
 RATED = Scanning()
+
+
+def relative_noise(wavenumber_cm1: Floats | float) -> Floats:
+    """The noise over that near 1000 cm-1. It is infinite where the detector is blind."""
+    levels = np.log(list(NOISE_BY_CM1.values()))
+    return np.asarray(np.exp(np.interp(wavenumber_cm1, list(NOISE_BY_CM1), levels, np.inf, np.inf)))
