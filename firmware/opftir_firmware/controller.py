@@ -15,6 +15,7 @@ from opftir_firmware.power import STOPPED, Power, battery_level
 from opftir_firmware.recorder import InterruptError, Recorder
 from opftir_firmware.spool import Spool
 from opftir_firmware.store import Store
+from opftir_firmware.sums import Sums
 from opftir_firmware.timetable import Timetable
 from opftir_protocol.device import Device, RefusalError
 
@@ -50,7 +51,8 @@ class Controller:
         boot = f"{boots:08x}" + hexlify(os.urandom(6)).decode()
         self._spool = Spool(board.folder, board.spool_bytes, self.saved)
         self._mirror = Mirror(board, self.pause)
-        self.store = Store(boot, clock, self._spool, self.saved)
+        sums = Sums(memoryview(b""))  # Its arena is claimed last, from what heap is left.
+        self.store = Store(boot, clock, sums, self._spool, self.saved)
         self.device = Device(boot, clock.now, commands.handlers(self), self.store)
         self._input = memoryview(bytearray(128))
         self._output: memoryview | None = None
@@ -66,9 +68,9 @@ class Controller:
         self._holding = False
         self._ignored_ms = -1  # When the host last let a record go to flash without a word.
         self.battery_level = STOPPED if self.saved.values.get("stopped") else 0
-        self.store.arena = arena = _claim_heap()
-        self._recorder = Recorder(board, clock, self._mirror, arena, self._fault)
-        self.limits = settings.limits(board, len(arena))
+        sums.arena = _claim_heap()
+        self._recorder = Recorder(board, clock, self._mirror, sums, self._fault)
+        self.limits = settings.limits(board, len(sums.arena))
         self._restore()
 
     def run(self) -> str:

@@ -13,32 +13,24 @@ from opftir_protocol import cbor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Iterable
     from typing import Any
 
 PARTIAL = ".part"
 _VERSION = const(1)
 _PREFIX = "<BHI"
 _PREFIX_BYTES = const(7)
-_PIECE = const(4096)
+_LONGEST_MAP = const(4096)
 
 
-def write(
-    path: str,
-    fields: "dict[str, Any]",
-    body: "memoryview | bytes" = b"",
-    feed: "Callable[[], None] | None" = None,
-) -> None:
-    """`feed` keeps the watchdog quiet: a long body takes seconds."""
+def write(path: str, fields: "dict[str, Any]", body: "Iterable[memoryview]" = ()) -> None:
     encoded = cbor.encode(fields)
     try:
         with open(path + PARTIAL, "wb") as file:
             file.write(struct.pack(_PREFIX, _VERSION, len(encoded), crc32(encoded)))
             file.write(encoded)
-            for start in range(0, len(body), _PIECE):
-                file.write(body[start : start + _PIECE])
-                if feed:
-                    feed()
+            for piece in body:
+                file.write(piece)
         os.rename(path + PARTIAL, path)
     except OSError:
         remove(path + PARTIAL)
@@ -52,7 +44,7 @@ def read(path: str) -> "dict[str, Any] | None":
             prefix = file.read(_PREFIX_BYTES)
             if len(prefix) == _PREFIX_BYTES:
                 version, length, crc = struct.unpack(_PREFIX, prefix)
-                encoded = file.read(min(length, _PIECE))
+                encoded = file.read(min(length, _LONGEST_MAP))
                 if version == _VERSION and crc32(encoded) == crc:
                     fields = cbor.decode(encoded)
                     return fields if isinstance(fields, dict) else None

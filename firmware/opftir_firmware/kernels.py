@@ -1,7 +1,7 @@
 """The loops that touch every sample, in viper. None allocates.
 
-Viper checks no bounds, and its integers have 32 bits on a Pico but 64 on a PC, where `ptr32` also
-reads unsigned. So no value here passes 31 bits, and what is read through `ptr32` is only stored.
+Viper checks no bounds, and its integers have 32 bits on a Pico but 64 on a PC. So no value here
+passes 31 bits, and `ptr32`, which reads signed on one and unsigned on the other, is not used.
 Samples are ADC codes, with 32768 for zero volts. Viper does not accept `-> None`.
 """
 
@@ -10,25 +10,49 @@ from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:  # Viper turns the buffer that a caller passes into the pointer.
+    ptr8 = memoryview
     ptr16 = memoryview
-    ptr32 = memoryview
 
 TEMPLATE = const(32)  # Samples.
 
 
 @micropython.viper
-def add(sums: ptr32, scan: ptr16, first: int, count: int):  # type: ignore[no-untyped-def]
-    index = 0
-    while index < count:
-        sums[index] = sums[index] + scan[first + index] - 32768
-        index += 1
+def add(low: ptr16, scan: ptr16, high: ptr8, count: int, wide: int):  # type: ignore[no-untyped-def]
+    """Add a scan to sums whose upper parts have one byte each or, if `wide`, two."""
+    while count:
+        count -= 1
+        total = low[count] + scan[count] - 32768
+        low[count] = total & 0xFFFF
+        if total >> 16:
+            at = count << wide
+            total = high[at] + (total >> 16)
+            high[at] = total & 0xFF
+            if wide:
+                high[at + 1] = high[at + 1] + (total >> 8) & 0xFF
 
 
 @micropython.viper
-def clear(sums: ptr32, count: int):  # type: ignore[no-untyped-def]
+def widen(into: ptr8, count: int, offset: int, low: ptr8, high: ptr8, wide: int):  # type: ignore[no-untyped-def]
+    """Copy `count` bytes from `offset` in what the sums would be as 32-bit integers."""
     while count:
         count -= 1
-        sums[count] = 0
+        at = offset + count
+        index = at >> 2
+        if not at & 2:
+            into[count] = low[2 * index + (at & 1)]
+        elif wide:
+            into[count] = high[2 * index + (at & 1)]
+        elif at & 1:
+            into[count] = 255 * (high[index] >> 7)
+        else:
+            into[count] = high[index]
+
+
+@micropython.viper
+def clear(plane: ptr8, count: int):  # type: ignore[no-untyped-def]
+    while count:
+        count -= 1
+        plane[count] = 0
 
 
 @micropython.viper

@@ -2,7 +2,6 @@
 
 from micropython import const
 
-from opftir_firmware import kernels
 from opftir_firmware.burst import CLIPPED, MARGIN, Burst
 from opftir_firmware.gate import Gate
 from opftir_firmware.mirror import MirrorError
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from opftir_firmware.board import Board
     from opftir_firmware.clock import Clock
     from opftir_firmware.mirror import Mirror
+    from opftir_firmware.sums import Sums
 
 _MAX_SPEED_ERROR = 0.02
 _MISSES = const(2)  # Scans in a row without the burst, or clipped, before it is sought again.
@@ -28,20 +28,18 @@ class InterruptError(Exception):
 
 
 class Recorder:
-    """The sums lie at the start of `arena`, forward then backward; the rest takes each scan."""
-
     def __init__(
         self,
         board: "Board",
         clock: "Clock",
         mirror: "Mirror",
-        arena: memoryview,
+        sums: "Sums",
         fault: "Callable[[str], None]",
     ) -> None:
         self._board = board
         self._clock = clock
         self._mirror = mirror
-        self._arena = arena
+        self._sums = sums
         self._fault = fault
         self._burst = Burst(board, mirror)
         self._gate_key: object = None
@@ -80,9 +78,9 @@ class Recorder:
         if not self._mirror.moving:
             self._engage(settings)
         ranging = settings["gain"] is None
-        found = burst.look(self._arena, stride, burst.place or 0, ranging)
+        found = burst.look(self._sums.arena, stride, burst.place or 0, ranging)
         if not found and (burst.place is None or self._looks % 32 == 0):
-            found = burst.find(self._arena, stride, ranging)
+            found = burst.find(self._sums.arena, stride, ranging)
             burst.place = burst.place or 0
         self._looks += 1
         return {
@@ -96,9 +94,8 @@ class Recorder:
 
     def _begin(self, settings: "dict[str, Any]", lit: bool) -> None:
         self._stride, self._points, self._before = geometry(settings, self._board.laser_cm1)
-        size = 4 * self._points
-        self._sums = (self._arena[:size], self._arena[size : 2 * size])
-        self._scan = self._arena[2 * size :]
+        self._sums.begin(self._points, settings["scans"])
+        self._scan = self._sums.scan
         self._lit = lit
         self._ranging = settings["gain"] is None
         self._passes_left = 2 * settings["scans"] + 16
@@ -179,7 +176,7 @@ class Recorder:
             self._discard(spoilt, 0, 1)
         if not sum(self._scans):
             self._start_ms, self._peak = start_ms, 0
-        kernels.add(self._sums[side], self._scan, MARGIN + shift, self._points)
+        self._sums.add(side, MARGIN + shift)
         self._scans[side] += 1
         self._speed_squares[side] += speed_error * speed_error
         self._peak = max(self._peak, gate.height)
@@ -218,7 +215,7 @@ class Recorder:
 
     def _discard(self, cause: str, *sides: int) -> None:
         for side in sides:
-            kernels.clear(self._sums[side], self._points)
+            self._sums.clear(side)
             self._reject(cause, self._scans[side])
             self._scans[side] = 0
             self._speed_squares[side] = 0.0

@@ -2,8 +2,8 @@
 
 from micropython import const
 
-from opftir_firmware.burst import MARGIN
 from opftir_firmware.servo import MAX_GAIN
+from opftir_firmware.sums import FEW_SCANS, MAX_SCANS, max_points
 from opftir_protocol.device import RefusalError
 
 TYPE_CHECKING = False
@@ -13,9 +13,7 @@ if TYPE_CHECKING:
     from opftir_firmware.board import Board
 
 BEFORE_BURST = const(1024)  # Counts; the two-sided part, from which the host takes the phase.
-MAX_SCANS = const(32767)  # So many full-scale samples still fit a 32-bit sum.
 MAX_INTERVAL_S = const(7 * 86400)
-_SCAN_BYTES = const(4096)  # The least that the burst search can work in.
 
 SETTINGS: "dict[str, Any]" = {
     "resolution_cm1": 1,
@@ -44,8 +42,6 @@ def geometry(settings: "dict[str, Any]", laser_cm1: float) -> tuple[int, int, in
 
 
 def limits(board: "Board", arena_bytes: int) -> "dict[str, Any]":
-    # A point costs two 32-bit sums and one 16-bit sample.
-    points = min((arena_bytes - 4 * MARGIN - 4) // 10, (arena_bytes - _SCAN_BYTES) // 8)
     finest_cm1 = round(4 * board.laser_cm1 / (2 * board.travel - 2 * BEFORE_BURST), 2)
     return {
         "resolution_cm1": [max(0.5, finest_cm1), 16],
@@ -53,7 +49,8 @@ def limits(board: "Board", arena_bytes: int) -> "dict[str, Any]":
         "scans": [1, MAX_SCANS],
         "fringe_hz": list(board.fringe_hz),
         "gains": list(board.gains),
-        "max_points": points,
+        "max_points": max_points(arena_bytes, FEW_SCANS),
+        "max_points_many_scans": max_points(arena_bytes, MAX_SCANS),
         "max_sample_hz": board.max_sample_hz,
     }
 
@@ -87,6 +84,8 @@ def check_settings(settings: "dict[str, Any]", bounds: "dict[str, Any]", laser_c
             f"{points} points do not fit this board's memory, which holds {bounds['max_points']}; "
             "raise resolution_cm1 or lower samples_per_fringe",
         )
+    if points > bounds["max_points_many_scans"]:
+        within("scans, at this resolution on this board,", settings["scans"], 1, FEW_SCANS)
 
 
 def check_schedule(schedule: "dict[str, Any]") -> None:

@@ -13,7 +13,7 @@ from opftir_firmware import flash
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Iterable, Iterator
     from typing import Any
 
 _BLOCK = const(4096)
@@ -46,11 +46,11 @@ class Spool:
                 self._next = max(self._next, _number(name) + 1)
 
     def add(
-        self, header: "dict[str, Any]", body: memoryview, now_ms: int, feed: "Callable[[], None]"
+        self, header: "dict[str, Any]", body: "Iterable[memoryview]", now_ms: int
     ) -> str | None:
         """Returns why the record could not be kept, if it could not."""
         self.flush()
-        size = _blocks(len(body) + 1024)
+        size = _blocks(header["size"] + 1024)
         if size > self._capacity:
             return "too-large"
         if self._full(size):
@@ -61,7 +61,7 @@ class Spool:
         try:
             while self._full(size):
                 self._evict()
-            flash.write(self._folder + name, header, body, feed)
+            flash.write(self._folder + name, header, body)
         except OSError:
             return "flash-error"
         self._next += 1

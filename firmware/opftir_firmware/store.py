@@ -2,23 +2,28 @@
 
 from binascii import crc32
 
+from micropython import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from opftir_firmware.clock import Clock
     from opftir_firmware.flash import Saved
     from opftir_firmware.spool import Spool
+    from opftir_firmware.sums import Sums
 
-_MAX_EPOCHS = 16
+_MAX_EPOCHS = const(16)
 
 
 class Store:
-    def __init__(self, boot: str, clock: "Clock", spool: "Spool", saved: "Saved") -> None:
+    def __init__(
+        self, boot: str, clock: "Clock", sums: "Sums", spool: "Spool", saved: "Saved"
+    ) -> None:
         self._boot = boot
         self._clock = clock
-        self.arena = memoryview(b"")  # Claimed last, from what heap is left.
+        self._sums = sums
         self._spool = spool
         self._saved = saved
         self._seq = 0
@@ -28,12 +33,14 @@ class Store:
         self.asked_ms = 0  # When the host last dealt with a record.
 
     def add(self, header: "dict[str, Any]") -> None:
-        """Name the record that lies in the arena, and offer it."""
+        """Name the record that lies in the sums, and offer it."""
         self._seq += 1
         epoch = self._clock.boot_unix_ms
         self._untimed = self._untimed or epoch is None
         header["boot"], header["seq"] = self._boot, self._seq
-        header["crc"] = crc32(self.arena[: header["size"]])
+        header["crc"] = 0
+        for piece in self._sums.pieces(header["size"]):
+            header["crc"] = crc32(piece, header["crc"])
         header["unix_ms"] = None if epoch is None else epoch + header["uptime_ms"]
         self.fresh = header
 
@@ -41,8 +48,8 @@ class Store:
         """Move the record from RAM to flash. If that fails and it `must` go, it is dropped."""
         if self.fresh:
             self._reading = None
-            body = self.arena[: self.fresh["size"]]
-            cause = self._spool.add(self.fresh, body, self._clock.now(), feed)
+            body = self._body(self.fresh["size"], feed)
+            cause = self._spool.add(self.fresh, body, self._clock.now())
             if cause and must:
                 self._spool.drop(cause)
             if must or not cause:
@@ -73,7 +80,7 @@ class Store:
         self.asked_ms = self._clock.now()
         if self.fresh and self._is_fresh(boot, seq):
             size: int = max(0, min(len(into), self.fresh["size"] - offset))
-            into[:size] = self.arena[offset : offset + size]
+            self._sums.read(offset, into[:size])
             return size
         part = f"-{boot}-{seq}-"
         if self._reading is None or part not in self._reading:
@@ -93,6 +100,11 @@ class Store:
             if header := self._spool.header(name):
                 return header
         return self.fresh if self.fresh and token in (None, self.fresh["token"]) else None
+
+    def _body(self, size: int, feed: "Callable[[], None]") -> "Iterator[memoryview]":
+        for piece in self._sums.pieces(size):
+            feed()  # Writing a long body takes seconds.
+            yield piece
 
     def _is_fresh(self, boot: str, seq: int) -> bool:
         return self.fresh is not None and (boot, seq) == (self._boot, self._seq)

@@ -7,8 +7,9 @@ SETUP = """
 import micropython
 from array import array
 from opftir_firmware import kernels
+from opftir_firmware.sums import Sums
 scan = array("H", given)
-sums = array("i", [0] * len(scan))
+sums = Sums(memoryview(bytearray(b"x" * 8192)))
 """
 RANDOM = np.random.default_rng(1).integers(0, 65536, 1000)
 EXTREMES = np.tile([0, 65535], 500)
@@ -19,15 +20,25 @@ def run(micropython):
     return lambda code, codes: micropython(SETUP + code, np.rint(codes).astype(int).tolist())
 
 
-def test_a_scan_is_added_from_its_shifted_start_with_its_sign(run):
-    code = "for _ in range(3): kernels.add(sums, scan, 7, 900)\nresult = list(sums)"
-    assert run(code, RANDOM) == [*(3 * (RANDOM[7:907] - 32768)).tolist(), *[0] * 100]
-
-
-def test_the_most_scans_allowed_cannot_overflow_a_sum(run, firmware):
-    scans = firmware.settings.MAX_SCANS
-    code = f"for _ in range({scans}): kernels.add(sums, scan, 0, 2)\nresult = list(sums)"
-    assert run(code, [0, 65535]) == [-32768 * scans, 32767 * scans]
+@pytest.mark.parametrize("scans", [3, 256, 257, 32767])
+def test_sums_are_exact_up_to_the_most_scans_allowed(run, scans):
+    codes = np.concatenate([RANDOM[:7], [0, 65535, 32767, 32768, 32769], RANDOM[:20]])
+    code = f"""
+sums.begin(25, {scans})
+sums.scan[:64] = bytes(scan)
+sums.clear(0)
+sums.clear(1)
+sums.add(0, 0)
+for _ in range({scans}):
+    sums.add(1, 7)
+body = memoryview(bytearray(200))
+sums.read(0, body[:101])
+sums.read(101, body[101:])
+result = list(body)
+"""
+    forward, backward = np.frombuffer(bytes(run(code, codes)), "<i4").reshape(2, 25)
+    assert forward.tolist() == (codes[:25] - 32768).tolist()
+    assert backward.tolist() == (scans * (codes[7:] - 32768)).tolist()
 
 
 @pytest.mark.parametrize("size", [999, 1000])
@@ -71,9 +82,12 @@ def test_the_dark_band_stays_within_32_bits_on_a_full_scale_step(run):
 
 def test_no_loop_allocates(run):
     code = """
+low, high, body = bytearray(2000), bytearray(1000), array("i", [0, 0])
 micropython.heap_lock()
-kernels.add(sums, scan, 0, 1000)
-kernels.clear(sums, 999)
+kernels.add(low, scan, high, 1000, 0)
+kernels.clear(low, 2)
+kernels.clear(high, 1)
+kernels.widen(body, 8, 0, low, high, 0)
 kernels.reverse(scan, 999)
 kernels.reach(scan, 0, 1000)
 kernels.roughness(scan, 0, 1000)
@@ -81,6 +95,6 @@ kernels.sharpest(scan, 0, 1000)
 kernels.dark_peak(scan, 0, 1000, 32)
 kernels.product(scan, 0, scan, 1, 4)
 micropython.heap_unlock()
-result = list(sums[-2:])
+result = list(body)
 """
-    assert run(code, RANDOM) == [0, RANDOM[-1] - 32768]
+    assert run(code, RANDOM) == [0, RANDOM[1] - 32768]

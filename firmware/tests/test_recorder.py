@@ -52,13 +52,12 @@ def record(firmware, board, clock):
     """Returns the header, and the greatest error of the mean scan in units of its noise."""
 
     def make(script, scans=8):
-        arena = memoryview(bytearray(40_000))
-        recorder = firmware.recorder.Recorder(
-            board, clock, ScriptedMirror(script), arena, [].append
-        )
+        sums = firmware.sums.Sums(memoryview(bytearray(40_000)))
+        recorder = firmware.recorder.Recorder(board, clock, ScriptedMirror(script), sums, [].append)
         settings = firmware.settings.SETTINGS | {"resolution_cm1": 16, "scans": scans, "gain": 1}
         header = types.SimpleNamespace(**recorder.record(settings, True, []))
-        total = np.frombuffer(arena, "<i4", 2 * header.points).reshape(2, -1).sum(axis=0)
+        body = b"".join(map(bytes, sums.pieces(8 * header.points)))
+        total = np.frombuffer(body, "<i4").reshape(2, -1).sum(axis=0)
         added = max(sum(header.scans), 1)
         truth = SIGNAL[2000 - header.burst :][: header.points]
         return header, abs(total / added - truth).max() / (NOISE / np.sqrt(added))

@@ -5,7 +5,7 @@ from opftir_protocol.device import RefusalError
 
 @pytest.fixture
 def check(firmware, board):
-    def run(arena_bytes=165_000, **changes):
+    def run(arena_bytes=150_000, **changes):
         settings = firmware.settings
         chosen = settings.SETTINGS | changes
         settings.check_settings(chosen, settings.limits(board, arena_bytes), board.laser_cm1)
@@ -24,6 +24,13 @@ def test_half_a_cm1_is_allowed_only_where_the_heap_holds_it(check):
     check(400_000, resolution_cm1=0.5)
     with pytest.raises(RefusalError, match="do not fit"):
         check(resolution_cm1=0.5)
+
+
+def test_more_than_256_scans_need_more_heap(check):
+    check(scans=256)
+    check(scans=257, resolution_cm1=2)
+    with pytest.raises(RefusalError, match="scans, at this resolution"):
+        check(scans=257)
 
 
 def test_a_short_travel_limits_the_resolution(check, board):

@@ -5,6 +5,7 @@ import itertools
 import os
 import shutil
 import types
+import zlib
 
 import pytest
 
@@ -25,11 +26,12 @@ def boot(firmware, board, tmp_path):
         saved, name = firmware.flash.Saved(str(tmp_path)), next(names)
         clock = firmware.clock.Clock(board)
         spool = firmware.spool.Spool(str(tmp_path), capacity, saved)
-        store = firmware.store.Store(name, clock, spool, saved)
-        store.arena = memoryview(bytearray(SIZE))
+        sums = firmware.sums.Sums(memoryview(bytearray(2 * SIZE)))
+        sums.begin(SIZE // 8, 1000)
+        store = firmware.store.Store(name, clock, sums, spool, saved)
 
         def measure(mark, token=None, spill=True):
-            store.arena[:] = bytes([mark]) * SIZE
+            sums.arena[:SIZE] = bytes([mark]) * SIZE
             store.add({"size": SIZE, "token": token, "uptime_ms": clock.now(), "mark": mark})
             if spill:
                 store.spill(lambda: None)
@@ -39,6 +41,7 @@ def boot(firmware, board, tmp_path):
             while header := store.header(None):
                 assert store.read(header["boot"], header["seq"], 0, body) == SIZE
                 assert body[:SIZE] == bytes([header["mark"]]) * SIZE
+                assert header["crc"] == zlib.crc32(body[:SIZE])
                 store.release(header["boot"], header["seq"])
                 headers.append(header)
             return headers
@@ -80,7 +83,7 @@ def test_a_record_that_moves_to_flash_in_mid_transfer_reads_on(boot):
     it, piece = boot(), memoryview(bytearray(100))
     it.measure(5, spill=False)
     it.store.spill(lambda: None)
-    it.store.arena[:] = bytes(SIZE)
+    it.measure(6, spill=False)
     assert it.store.read(it.name, 1, SIZE - 10, piece) == 10
     assert piece[:10] == bytes([5]) * 10
 

@@ -9,7 +9,7 @@ import types
 from collections.abc import Callable
 from typing import Any
 
-POINTER_FORMATS = {"ptr8": "B", "ptr16": "H", "ptr32": "i"}
+POINTER_FORMATS = {"ptr8": "B", "ptr16": "H", "ptr32": "I"}
 
 
 def install(heap_bytes: int) -> None:

@@ -15,8 +15,8 @@ from typing import Any, Self
 from opftir.errors import OpftirError, warn
 
 # A 64-bit process needs more than a Pico for the same code; this leaves the same for samples.
-HEAP_KB = 352
-CODE_KB = 140  # What the CPython fall-back pretends that its code takes.
+HEAP_KB = 330
+CODE_KB = 136  # What the CPython fall-back pretends that its code takes.
 MAIN = """
 from mirror import Mirror
 from opftir_firmware.boards.bench import BenchBoard
