@@ -76,14 +76,13 @@ class Archive(ArchiveReader):
         packed = None if raw is None else pack(raw if isinstance(raw, Raw) else Raw.of(raw))
         with self.transaction():
             node_id, node = self._node(entry.node)
-            last = "SELECT coalesce(max(number), 0) FROM records WHERE node_id = ?"
             marks = () if entry.purpose == MEASUREMENT else (QA,)
             entry = replace(
                 entry,
                 time=moment(seconds(entry.time)),
                 flags=tuple(dict.fromkeys(entry.flags + marks)),
                 node=node,
-                number=entry.number or self.database.value(last, node_id) + 1,
+                number=entry.number or self.last_number(node) + 1,
                 checksum=checksum_of(packed) if packed else entry.checksum,
             )
             added = self.database.run(

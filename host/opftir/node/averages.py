@@ -103,7 +103,7 @@ def window_ends(time_s: Floats) -> Floats:
     steps = np.unique(time_s // STEP_S) + 1
     runs = np.split(steps, np.flatnonzero(np.diff(steps) > 31 * 86400 / STEP_S) + 1)
     ends = [np.arange(run[0], run[-1] + 1) for run in runs if len(run)]
-    return np.concatenate([[], *ends]) * STEP_S
+    return np.asarray(np.concatenate([[], *ends]) * STEP_S)
 
 
 def _running_total(parts: Floats) -> Floats:

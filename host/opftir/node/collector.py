@@ -26,6 +26,7 @@ KINDS = ("result", "alarm", "event", "health", "method", "status")
 MAX_MESSAGE_BYTES = 256 * 1024
 BATCH = 500  # One wait for the disk serves as many messages as have arrived, up to this.
 REPORT_EVERY_S = 600
+GAP = "%s: records %d to %d have not come; on that node, use opftir run --resend-from %d"
 
 
 def collect(
@@ -138,7 +139,7 @@ class _Collector:
         with self._archive.transaction():
             for message in messages:
                 try:
-                    new += self._take(message.topic, message.payload)
+                    new += self._take(message.topic, bytes(message.payload))
                 except ArchiveError:
                     raise
                 except (ValueError, OpftirError) as error:
@@ -156,7 +157,10 @@ class _Collector:
         archive, (node, kind) = self._archive, split_topic(topic)
         if kind == "result":
             sent, analysis = decode_result(node, payload)
+            last = archive.last_number(node)
             if entry := archive.add_record(sent):
+                if entry.number > last + 1:
+                    log.warning(GAP, node, last + 1, entry.number - 1, last + 1)
                 archive.add_result(entry, analysis)
                 return [(entry, analysis)]
             self._repeated += 1

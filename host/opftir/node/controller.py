@@ -1,6 +1,10 @@
 """The service's hold on the controller: finding it, setting it up, and hearing what befell it."""
 
 import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -18,9 +22,41 @@ from opftir.node.weather import WeatherSource
 
 log = logging.getLogger(__name__)
 
-STATUS_EVERY_S = 60
+ASK_EVERY_S, STATUS_EVERY_S = 15, 60
 SET_CLOCK_EVERY_S = 3600  # A Pico's crystal drifts by about a tenth of a second in that time.
+DOWNLOAD_S = 10  # A record's age is told before it is fetched.
 BATTERY_RECOVERY = 1.02
+
+
+def open_instrument(
+    settings: NodeSettings, last_serial: str | None = None, wall_s: Callable[[], float] = time.time
+) -> Instrument:
+    """The board on the port that node.toml names, or else the same board wherever it now is."""
+    wanted = settings.controller
+
+    def opened(port: str, serial: str | None) -> Instrument:
+        instrument = Instrument(port, wanted.baud, clock=wall_s)
+        if serial and instrument.hello.serial.lower() != serial.lower():
+            instrument.close()
+            raise LinkError(
+                f"{port}: has the board {instrument.hello.serial}, not {serial}; "
+                f"check the port, or change the serial number in {FILE_NAME}"
+            )
+        return instrument
+
+    try:
+        return opened(wanted.port or find_port(wanted.serial), wanted.serial)
+    except LinkError:
+        with suppress(LinkError):  # After a glitch on USB, a board returns under another name.
+            serial = wanted.serial or last_serial
+            if serial and (port := find_port(serial)) != wanted.port:
+                return opened(port, serial)
+        raise
+
+
+def configure(instrument: Instrument, settings: NodeSettings) -> None:
+    scanning = _given(settings.scanning)
+    instrument.configure(**scanning | ({"gain": None} if scanning["gain"] == "auto" else {}))
 
 
 class Controller:
@@ -32,8 +68,9 @@ class Controller:
         self._steps = StepDetector(clock)
         self._instrument: Instrument | None = None
         self._ready_boot: str | None = None
-        self._status_at_s = self._clock_set_at_s = self._stepped_at_s = -float("inf")
-        self._hasty = False
+        self._status_at_s = self._clock_set_at_s = self._doubted_until_s = -math.inf
+        self._hasty = self._haste_untold = False
+        self._ask_at_s = -math.inf
         self.status: Status | None = None  # None while the link is down.
         self.stored = 0
 
@@ -49,88 +86,80 @@ class Controller:
 
     def fetch(self, wait_s: float) -> None:
         """Move the next record, if one comes, into the archive."""
-        instrument, damage = self.attend(), ""
+        instrument, damage = self._attend(), ""
+        # Listening costs the controller nothing; asking wakes it. Ask in case a notice was lost.
+        if time.monotonic() < self._ask_at_s and not instrument.await_notice(wait_s):
+            return
         try:
-            record = instrument.receive(wait_s)
+            record = instrument.receive()
         except DamagedRecordError as error:
             record, damage = error.record, "it was damaged in the controller's memory"
-        if record is not None:
-            self._store(record, damage)  # Before the ack: the controller then frees its only copy.
-            instrument.acknowledge(record)
-            self._status_at_s = -float("inf")
-
-    def attend(self) -> Instrument:
-        """Keep the controller connected, set up and on time."""
-        if self._instrument is None:
-            self._instrument = self._open()
-        instrument, now_s = self._instrument, self._clock.steady_s()
-        self._notice_clock_step()
-        if (boot := instrument.hello.boot) != self._ready_boot:
-            self._set_up(instrument)
-            self._ready_boot = boot
-        if now_s - self._clock_set_at_s > SET_CLOCK_EVERY_S:
-            self._set_clock(instrument)
-        if now_s - self._status_at_s > STATUS_EVERY_S:
-            self.status = instrument.status()
-            self._count_dropped(instrument.hello.serial, self.status)
-            self._watch_battery(self.status)
-            self._status_at_s = now_s
-        return instrument
+        if record is None:
+            self._ask_at_s = time.monotonic() + ASK_EVERY_S
+            return
+        self._store(record, damage)  # Before the ack: the controller then frees its only copy.
+        if self._clock.steady_s() - self._clock_set_at_s > SET_CLOCK_EVERY_S:
+            self._set_clock(instrument)  # Now, as it is awake and waiting for the host.
+        instrument.acknowledge(record)
+        self._status_at_s = -math.inf
 
     def hasten(self, wanted: bool) -> None:
-        """The controller lets it lapse, so that a host that dies cannot flatten the battery."""
-        schedule = self._settings.schedule
-        if (wanted or self._hasty) and schedule.alarm_interval_s < schedule.interval_s:
-            for_s = max(3 * schedule.interval_s, 600) if wanted else 0
-            self.attend().hasten(schedule.alarm_interval_s, for_s)
+        """Measure faster from now, or no longer. Repeat it after each record, or it lapses."""
+        self._haste_untold |= wanted or self._hasty
         self._hasty = wanted
 
     def restart(self) -> None:
         """The last resort for a controller that answers, holds nothing, yet makes no records."""
-        status = self.attend().status()
+        status = self._attend().status()
         if not status.waiting and status.state != "stopped":
             self._event("controller", f"resetting the controller, which is still {status.state}")
-            self.attend().reset()
+            self._attend().reset()
 
-    def _open(self) -> Instrument:
-        wanted = self._settings.controller
-        serial = wanted.serial or self._archive.state("controller", {}).get("serial")
-        try:
-            return self._open_port(wanted.port or find_port(wanted.serial))
-        except LinkError as error:
-            try:  # After a glitch on USB, the same board returns under another name.
-                if serial and (port := find_port(serial)) != wanted.port:
-                    return self._open_port(port)
-            except LinkError:
-                pass
-            raise error
-
-    def _open_port(self, port: str) -> Instrument:
-        wanted = self._settings.controller
-        instrument = Instrument(port, wanted.baud, clock=self._clock.wall_s)
-        if wanted.serial and instrument.hello.serial.lower() != wanted.serial.lower():
-            instrument.close()
-            raise LinkError(
-                f"{port}: has the board {instrument.hello.serial}, not {wanted.serial}; "
-                f"check the port, or change the serial number in {FILE_NAME}"
-            )
+    def _attend(self) -> Instrument:
+        """Keep the controller connected, set up and on time."""
+        if self._instrument is None:
+            last_serial = self._archive.state("controller", {}).get("serial")
+            self._instrument = open_instrument(self._settings, last_serial, self._clock.wall_s)
+        instrument = self._instrument
+        self._notice_clock_step()
+        if (boot := instrument.hello.boot) != self._ready_boot:
+            self._set_up(instrument)
+            self._ready_boot, self._haste_untold = boot, self._hasty
+            self._status_at_s = -math.inf
+        if self._doubted_until_s == math.inf or self._haste_untold:
+            self._status_at_s = -math.inf
+        if self._clock.steady_s() - self._status_at_s > STATUS_EVERY_S:
+            self._confer(instrument)
         return instrument
+
+    def _confer(self, instrument: Instrument) -> None:
+        self._ask_at_s = -math.inf  # A notice that comes meanwhile goes unheard.
+        schedule = self._settings.schedule
+        if self._doubted_until_s == math.inf:
+            self._set_clock(instrument)
+        if self._haste_untold and schedule.alarm_interval_s < schedule.interval_s:
+            # It lapses, so that a host that dies cannot leave the battery to run flat.
+            for_s = max(3 * schedule.interval_s, 600) if self._hasty else 0
+            instrument.hasten(schedule.alarm_interval_s, for_s)
+        self._haste_untold = False
+        self.status = instrument.status()
+        self._count_dropped(instrument.hello.serial, self.status)
+        self._watch_battery(self.status)
+        self._status_at_s = self._clock.steady_s()
 
     def _set_up(self, instrument: Instrument) -> None:
         hello = instrument.hello
         self._set_clock(instrument)
-        scanning, schedule = _given(self._settings.scanning), _given(self._settings.schedule)
-        gain = scanning.pop("gain")
+        schedule = _given(self._settings.schedule)
         del schedule["alarm_interval_s"]
         try:
-            instrument.configure(**scanning, gain=None if gain == "auto" else gain)
+            configure(instrument, self._settings)
             instrument.schedule(**schedule)
         except RefusedError as error:
             if error.code not in ("out-of-range", "bad-argument"):
                 raise
             path = self._archive.database.path.parent / FILE_NAME
             raise OpftirError(f"{path}: {error}") from error
-        self._status_at_s = -float("inf")
         known = self._archive.state("controller", {})
         board = f"controller {hello.serial} ({hello.board}, firmware {hello.firmware})"
         if known.get("boot") == hello.boot:
@@ -146,18 +175,19 @@ class Controller:
         if self._clock.wall_s() >= EARLIEST_S:  # Else the controller may well know better.
             instrument.set_clock()
         self._clock_set_at_s = self._clock.steady_s()
+        self._doubted_until_s = min(self._doubted_until_s, self._clock_set_at_s + DOWNLOAD_S)
 
     def _notice_clock_step(self) -> None:
         if step_s := self._steps.step_s():
-            self._stepped_at_s, self._clock_set_at_s = self._clock.steady_s(), -float("inf")
-            last = self._archive.entry(self._settings.name)
-            kept = f"; records up to {last.number} keep their times" if last else ""
+            self._doubted_until_s = math.inf  # Until the controller has the new time.
+            last = self._archive.last_number(self._settings.name)
+            kept = f"; records up to {last} keep their times" if last else ""
             self._event("clock", f"this computer's clock jumped by {step_s:+.0f} s{kept}")
 
     def _store(self, record: Record, damage: str) -> None:
         self._notice_clock_step()
         began_s = self._clock.steady_s() - (record.age_s or 0)
-        restamp = began_s < self._stepped_at_s
+        restamp = began_s < self._doubted_until_s
         entry, raw = archived(record, self._clock.wall_s(), self._weather, restamp, damage)
         self.stored += self._archive.add_record(entry, raw) is not None
 

@@ -1,7 +1,9 @@
 """A node's folder: making one, and making sure that only one program runs it."""
 
 import json
+import re
 import sqlite3
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib.resources import files
@@ -11,7 +13,7 @@ from opftir.errors import OpftirError
 from opftir.node.archive import Archive
 from opftir.node.names import check_name
 
-TEMPLATES = ("node.toml", "method.toml")
+TEMPLATES = ("node.toml", "method.toml", "opftir.service")
 
 
 def init_node(folder: Path, name: str | None = None) -> None:
@@ -21,10 +23,21 @@ def init_node(folder: Path, name: str | None = None) -> None:
         if (folder / file).exists():
             raise OpftirError(f"{folder / file}: is there already; edit it, or use another folder")
     with Archive(folder, name):
+        blanks = {
+            "name": _quotable(name),
+            "folder": _quotable(folder.resolve()).replace("%", "%%"),
+            "python": _quotable(sys.executable).replace("%", "%%"),
+            "user": str(folder.stat().st_uid),
+        }
         for file in TEMPLATES:
             text = (files("opftir.node") / "templates" / file).read_text("utf-8")
-            text = text.replace('"NAME"', json.dumps(name, ensure_ascii=False))
-            (folder / file).write_text(text, "utf-8")
+            filled = re.sub(r"\{(name|folder|python|user)\}", lambda its: blanks[its[1]], text)
+            (folder / file).write_text(filled, "utf-8", "surrogateescape")
+
+
+def _quotable(text: object) -> str:
+    """TOML and systemd escape quotes and backslashes as JSON does."""
+    return json.dumps(str(text), ensure_ascii=False)[1:-1]
 
 
 @contextmanager

@@ -41,13 +41,12 @@ def announce_checks(archive: Archive, checks: Sequence[CheckValue]) -> None:
 
 def resend(archive: Archive, first_record: int, encoding: Encoding) -> None:
     """Queue the methods again, and the results from that record on, for a broker that lost them."""
-    own = Selection(archive.own_node)
-    last = archive.entry(own.node or "")
+    node = archive.own_node or ""
     with archive.transaction():
         for method in archive.methods():
             queue(archive, "method", notices.encode_notice(method))
-        for number in range(first_record, last.number + 1 if last else 0):
-            for entry, analysis in list(archive.results(own, number)):
+        for number in range(first_record, archive.last_number(node) + 1):
+            for entry, analysis in list(archive.results(Selection(node), number)):
                 queue(archive, "result", encode_result(entry, analysis, {}, encoding))
 
 

@@ -66,6 +66,8 @@ class Processor:
             payload = encode_result(entry, analysis, means, self._settings.mqtt.encoding)
             outbox.queue(self._archive, "result", payload)
             outbox.announce_checks(self._archive, turn.checks)
+            for event in turn.events:
+                tell(self._archive, event)
             self._judge_gases(turn, analysis, means)
             self._judge_health(turn, analysis)
             self._archive.set_state("steps", turn.memory)

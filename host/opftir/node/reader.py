@@ -123,6 +123,12 @@ class ArchiveReader:
         span = (0, 2**63 - 1) if number is None else (number, number)
         return next(map(_entry, self.database.rows(query, node, *span)), None)
 
+    def last_number(self, node: str) -> int:
+        """0 if the node has no record."""
+        query = """SELECT max(number) FROM records
+            WHERE node_id = (SELECT id FROM nodes WHERE name = ?)"""
+        return int(self.database.value(query, node) or 0)
+
     def waiting(self, limit: int) -> list[Entry]:
         """The oldest records that have no result yet."""
         query = f"""SELECT {ENTRY} FROM records r INDEXED BY records_waiting
@@ -146,9 +152,7 @@ class ArchiveReader:
         self, which: Selection = EVERYTHING, number: int | None = None
     ) -> Iterator[tuple[Entry, Analysis]]:
         """Node by node, in order of record number."""
-        where, values = _where(which, "r")
-        if number is not None:
-            where, values = f"{where} AND r.number = ?", [*values, number]
+        where, values = _where(which, "r", number=number)
         rows = self.database.rows(
             f"""SELECT {ENTRY}, m.fingerprint, s.temperature_k, s.pressure_hpa, s.rejection,
                 s.error, s.figures, s.findings,
@@ -211,15 +215,13 @@ class ArchiveReader:
     def _logged(
         self, kind: type[Logged], which: Selection, name: str | None = None
     ) -> Iterator[Logged]:
-        where, values = _where(which, "t")
-        if name is not None:
-            where, values = f"{where} AND t.name = ?", [*values, name]
+        where, values = _where(which, "t", name=name)
         names = [field.name for field in fields(kind)]
         query = f"""SELECT {", ".join(f"t.{each}" for each in names[:-1])}, n.name
             FROM nodes n CROSS JOIN {LOGS[kind]} t ON t.node_id = n.id
             WHERE {where} ORDER BY t.time"""
         for row in self.database.rows(query, *values):
-            item = dict(zip(names, row, strict=True), time=moment(row[0]))
+            item: dict[str, Any] = dict(zip(names, row, strict=True), time=moment(row[0]))
             for truth in item.keys() & {"active", "passed"}:
                 item[truth] = None if item[truth] is None else bool(item[truth])
             yield kind(**item)
@@ -231,8 +233,9 @@ def _one_node(which: Selection) -> Selection:
     return which
 
 
-def _where(which: Selection, table: str) -> tuple[str, list[object]]:
+def _where(which: Selection, table: str, **equal: object) -> tuple[str, list[object]]:
     limits = {
+        **{f"{table}.{column} = ?": value for column, value in equal.items()},
         "n.name = ?": which.node,
         f"{table}.time >= ?": which.since and seconds(which.since),
         f"{table}.time < ?": which.until and seconds(which.until),

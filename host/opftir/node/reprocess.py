@@ -29,10 +29,10 @@ def node_items(folder: Path) -> Iterator[Item]:
         node = archive.own_node
         if node is None:
             raise OpftirError(f"{folder}: a collector keeps no interferograms; use a node's folder")
-        last = archive.entry(node)
+        last = archive.last_number(node)
         expired = 0
         # One short read each: a long one would keep a running service's log from being reused.
-        for number in range(1, last.number + 1 if last else 1):
+        for number in range(1, last + 1):
             entry = archive.entry(node, number)
             if entry is None or entry.purpose != MEASUREMENT or entry.checksum is None:
                 continue
@@ -43,7 +43,7 @@ def node_items(folder: Path) -> Iterator[Item]:
             yield Item(entry.source, load, entry.time, entry.weather)
     if expired:
         warn(f"{folder}: {expired} interferograms are no longer kept, and were left out")
-    if last is None:
+    if not last:
         warn(f"{folder}: holds no records yet")
 
 

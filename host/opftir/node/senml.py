@@ -8,6 +8,7 @@ from typing import Any, Literal
 import cbor2
 
 from opftir.node.averages import Means
+from opftir.node.codec import EveryTagRefused
 from opftir.node.entries import MEASUREMENT, Analysis, Entry, Finding, moment, seconds, split_flags
 from opftir.node.names import ROOT, escape, unescape
 from opftir.quant.results import Amount, Weather
@@ -35,7 +36,7 @@ def encode_result(entry: Entry, analysis: Analysis, means: Means, encoding: Enco
 def _values(
     entry: Entry, analysis: Analysis, means: Means
 ) -> Iterator[tuple[str, str | float | None]]:
-    yield from {
+    whole: dict[str, str | float | None] = {
         "key": entry.key,
         "format": FORMAT,
         "record": entry.number,
@@ -48,7 +49,8 @@ def _values(
         "error": analysis.error,
         "temperature_k": entry.weather.temperature_k,
         "pressure_hpa": entry.weather.pressure_hpa,
-    }.items()
+    }
+    yield from whole.items()
     for group, amounts in (("gas", analysis.amounts), ("interferent", analysis.interferents)):
         for amount in amounts:
             stem = f"{group}/{escape(amount.gas)}"
@@ -80,7 +82,7 @@ def decode_result(node: str, payload: bytes) -> tuple[Entry, Analysis]:
 def _unpack(payload: bytes) -> tuple[float, dict[str, float], dict[str, str]]:
     labels: Mapping[str, Any]
     if payload[:1] >= b"\x80":
-        pack, labels = cbor2.loads(payload), CBOR_LABELS
+        pack, labels = cbor2.loads(payload, semantic_decoders=EveryTagRefused()), CBOR_LABELS
     else:
         pack, labels = json.loads(payload), JSON_LABELS
     if type(pack) is not list or not pack:

@@ -31,7 +31,7 @@ from opftir.node.uploader import Uploader
 
 log = logging.getLogger(__name__)
 
-RECEIVE_WAIT_S = 1.0
+RECEIVE_WAIT_S = 0.5
 FIRST_PATIENCE_S, PATIENCE_S = 2.0, 60.0  # With a count: for the controller to be there, or back.
 SILENCE_ALLOWANCE_S = 900  # For warming up, and for finding the centre burst.
 Listener = Callable[[Entry, Analysis], None]
@@ -150,13 +150,13 @@ class _Service:
         analysis = self._processor.process(entry)
         self._latest, self._heard_at_s = (entry, analysis), self._clock.steady_s()
         set_health(self._archive, self._clock.now(), SILENT, None)
+        watches = self._processor.watches().values()
+        self._controller.hasten(any(watch.active or watch.streak for watch in watches))
         _log_result(entry, analysis)
         if self._on_result:
             self._on_result(entry, analysis)
 
     def _fetch(self) -> None:
-        watches = self._processor.watches().values()
-        self._controller.hasten(any(watch.active or watch.streak for watch in watches))
         stored = self._controller.stored
         self._controller.fetch(RECEIVE_WAIT_S)
         status = self._controller.status

@@ -19,6 +19,7 @@ def status_of(
 ) -> dict[str, Any]:
     entry, analysis = latest or (None, None)
     ambient = analysis.amounts if entry and analysis and entry.purpose == MEASUREMENT else ()
+    volts = controller.housekeeping.get("battery_v") if controller else None
     return {
         "node": settings.name,
         "online": True,
@@ -32,7 +33,7 @@ def status_of(
             for r in settings.alarms
         ],
         "health": dict(health),
-        "battery_v": controller and controller.housekeeping.get("battery_v"),
+        "battery_v": volts and round(volts, 1),  # Finer, and every flicker would be a message.
         "spooled": controller and controller.waiting,
         "dropped": controller and controller.dropped,
         "faults": controller and controller.faults,

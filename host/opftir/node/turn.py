@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from opftir.node.entries import CheckValue, Entry, Finding
+from opftir.node.entries import CheckValue, Entry, Event, Finding
 from opftir.node.reader import ArchiveReader
 from opftir.quant.results import Result
 from opftir.spectra.types import Interferogram
@@ -22,6 +22,7 @@ class Turn:
     flags: list[str] = field(default_factory=list)  # For every target gas.
     gas_flags: dict[str, list[str]] = field(default_factory=dict)
     checks: list[CheckValue] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     health: dict[str, str | None] = field(
         default_factory=dict
