@@ -11,10 +11,10 @@ def encoded_size(size: int) -> int:
 
 
 if sys.implementation.name == "micropython":
-    from opftir_protocol.cobs_viper import encode_into
+    from opftir_protocol.cobs_viper import encode_into as encode_into
 else:
 
-    def encode_into(data: memoryview, size: int, into: memoryview) -> int:
+    def encode_into(data: memoryview, size: int, into: memoryview) -> int:  # type: ignore[misc]
         """Encode the first `size` bytes of `data`; return how much of `into` they fill."""
         encoded = bytearray()
         for run in bytes(data[:size]).split(b"\0"):

@@ -15,7 +15,7 @@ def _refuse_tag(*_: object) -> NoReturn:
     raise ValueError("the protocol has no tags")
 
 
-class _EveryTagRefused(Mapping[int, Any]):
+class EveryTagRefused(Mapping[int, Any]):
     """Stands in front of cbor2's own decoders, which compile patterns and parse e-mail."""
 
     def __getitem__(self, tag: int) -> Any:
@@ -41,7 +41,7 @@ def decode(encoded: bytes) -> Any:
     try:
         value = cbor2.CBORDecoder(
             stream,
-            semantic_decoders=_EveryTagRefused(),
+            semantic_decoders=EveryTagRefused(),
             max_depth=MAX_DEPTH + 1,
             allow_indefinite=False,
             allow_duplicate_keys=False,

@@ -40,7 +40,7 @@ def build(board: str = "pico", config: Path | None = None) -> dict[str, bytes]:
     settings = board_text(load_board_config(config or default_config_path()))
     with tempfile.TemporaryDirectory() as scratch:
         files = {
-            name.removesuffix(".py") + ".mpy": _compile(name, path, board, Path(scratch) / "out")
+            name.removesuffix(".py") + ".mpy": _compile(path, board, Path(scratch) / "module.mpy")
             for name, path in sources()
         }
     return files | {CONFIG_NAME: settings.encode(), MAIN_NAME: MAIN.encode()}
@@ -52,18 +52,13 @@ def write_files(files: dict[str, bytes], folder: Path) -> None:
         (folder / name).write_bytes(content)
 
 
-def _compile(name: str, source: Path, board: str, output: Path) -> bytes:
+def _compile(source: Path, board: str, output: Path) -> bytes:
     import mpy_cross
 
-    # Every name in a module stays on the heap for good, even the module's path and those that only
-    # a type checker reads; mpy-cross leaves out what it can see will never run.
-    text = source.read_text("utf-8").replace(
-        "\nTYPE_CHECKING = False\nif TYPE_CHECKING:", "\n\nif 0:"
-    )
-    output.with_suffix(".py").write_text(text, "utf-8")
-    options = [f"-march={ARCHITECTURES[board]}", "-s", source.stem, "-o", str(output)]
-    with mpy_cross.run(*options, f"{output}.py", stderr=subprocess.PIPE, text=True) as process:
+    # The name for tracebacks stays on the heap, so it goes without its folders.
+    words = [f"-march={ARCHITECTURES[board]}", "-s", source.name, "-o", str(output), str(source)]
+    with mpy_cross.run(*words, stderr=subprocess.PIPE, text=True) as process:
         complaint = " ".join(process.communicate()[1].split())
     if process.returncode:
-        raise OpftirError(f"{name}: mpy-cross cannot compile it ({complaint}); reinstall opftir")
+        raise OpftirError(f"{source}: mpy-cross cannot compile it ({complaint}); reinstall opftir")
     return output.read_bytes()

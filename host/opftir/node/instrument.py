@@ -169,6 +169,13 @@ class Instrument:
                 return None
             self._link.await_notice(min(left_s, POLL_S))
 
+    def await_notice(self, wait_s: float) -> bool:
+        """Wait without waking the instrument. True if it has announced a record or a restart.
+
+        A notice can be lost, so call `receive` now and then regardless.
+        """
+        return self._link.await_notice(wait_s)
+
     def acknowledge(self, record: Record) -> None:
         """Let the instrument forget a record. Store it first: this frees the only other copy."""
         self.request("ack", boot=record.boot, seq=record.seq)

@@ -17,7 +17,7 @@ from opftir_protocol.messages import MAX_COUNT, RefusalError, is_name
 
 Message = dict[str, Any]
 DEFAULT_BAUD = 921600
-RESEND_S = 1.0
+RESEND_S, BACK_OFF = 1.0, 1.5  # A busy instrument should not come back to a heap of repeats.
 RESEND_AFTER_DAMAGE_S = 0.1
 READ_S = 0.05
 OPEN_REMEDIES = {
@@ -95,11 +95,12 @@ class Link:
                     return  # The line is clean, so the device has no more of this body to give.
                 raise LinkError(f"{self.port}: no chunk arrives intact; check the cable")
 
-    def await_notice(self, wait_s: float) -> None:
-        """Wait until the instrument announces something, or for so long."""
+    def await_notice(self, wait_s: float) -> bool:
+        """Wait, sending nothing. True once the instrument has spoken up since the last request."""
         until = time.monotonic() + wait_s
         while not self._client.announced and time.monotonic() < until:
             self._read()
+        return self._client.announced
 
     def _exchange(
         self,
@@ -109,7 +110,7 @@ class Link:
     ) -> Message:
         self._send(command, arguments(), again=False)
         progress = sent = time.monotonic()
-        damaged = self.damaged_frames
+        damaged, silence_s = self.damaged_frames, RESEND_S
         while True:
             for answer in self._read():
                 if answer["re"] != "chunk":
@@ -122,8 +123,9 @@ class Link:
                     f"{self.port}: no answer to {command} in {self.timeout_s:g} s; "
                     "check the cable and the baud rate, and that the firmware is deployed"
                 )
-            patience_s = RESEND_S if self.damaged_frames == damaged else RESEND_AFTER_DAMAGE_S
-            if now - max(sent, progress) > patience_s:
+            silent = self.damaged_frames == damaged
+            if now - max(sent, progress) > (silence_s if silent else RESEND_AFTER_DAMAGE_S):
+                silence_s *= BACK_OFF if silent else 1
                 self._send(command, arguments(), again=True)
                 sent, damaged = now, self.damaged_frames
 

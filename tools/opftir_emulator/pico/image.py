@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import random
 import tempfile
 import threading
 from pathlib import Path
@@ -15,6 +16,7 @@ from opftir_emulator.pico.wiring import Interferometer
 IMAGE_VARIABLE = "OPFTIR_PICO_IMAGE"
 FLASH_START = 0x10000000
 USB_DATA_ENDPOINT = 2
+RING_OSCILLATOR, RANDOM_BIT = 0x40060, 0x1C
 IDLE_BATCH_S = 0.02
 
 
@@ -29,6 +31,10 @@ def quick_config() -> BoardConfig:
     config = load_board_config(default_config_path())
     mirror = dataclasses.replace(config.mirror, travel_mm=1.5, pwm_hz=2000)
     return dataclasses.replace(config, mirror=mirror, rails=Rails())
+
+
+def _read_ring_oscillator(offset: int) -> int:
+    return random.getrandbits(1) if offset == RANDOM_BIT else 0xFFFFFFFF
 
 
 class PicoImage:
@@ -50,6 +56,8 @@ class PicoImage:
         if flash:
             self.chip.flash[:] = flash
         self.chip.core.pc = FLASH_START
+        # Its ring oscillator is the chip's only source of chance, and rp2040py's stands still.
+        self.chip.peripherals[RING_OSCILLATOR].read_uint32 = _read_ring_oscillator
         self.interferometer = Interferometer(self.chip, config)
 
         self._folder = tempfile.TemporaryDirectory()
@@ -60,6 +68,8 @@ class PicoImage:
         USBCDC(self.chip.usb_ctrl).on_serial_data = self._to_host.extend
         self._read_control = self.chip.usb_ctrl.on_endpoint_read
         self.chip.usb_ctrl.on_endpoint_read = self._on_read
+        self._on_usb_reset = self.chip.usb_ctrl.on_reset
+        self.chip.usb_ctrl.on_reset = self._on_reset
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def __enter__(self) -> Self:
@@ -76,6 +86,10 @@ class PicoImage:
     @property
     def time_s(self) -> float:
         return float(self.chip.clock.nanos / 1e9)
+
+    def _on_reset(self) -> None:
+        self._room = 0
+        self._on_usb_reset()
 
     def _on_read(self, endpoint: int, size: int) -> None:
         # rp2040py's own host answers with an empty packet every 10 us, which keeps the processor

@@ -37,7 +37,7 @@ class Pico:
 
     def __init__(self, config: "Config", port: "UsbPort | UartPort") -> None:
         laser, mirror, controller = config["laser"], config["mirror"], config["controller"]
-        self._start_rails(config.get("rails", {}))
+        self._attach_rails(config.get("rails", {}))
         self.serial_number = binascii.hexlify(machine.unique_id()).decode()
         self.reset_cause = watchdog.reset_cause()
         self.laser_cm1 = laser["wavenumber_cm1"]
@@ -74,7 +74,7 @@ class Pico:
         timeout_ms = round(1000 * controller["watchdog_s"])
         self._watchdog = machine.WDT(timeout=timeout_ms) if timeout_ms else None
 
-    def _start_rails(self, rails: "Config") -> None:
+    def _attach_rails(self, rails: "Config") -> None:
         self.rails = {}
         self._switches = {}
         self._ready_pins = {}
@@ -109,7 +109,7 @@ class Pico:
     def _tick(self, _: object) -> None:
         step = self._step
         if step:
-            drive = step(self._sampler.position(), time.ticks_us())
+            drive = step(self._sampler.position(), time.ticks_us())  # type: ignore[arg-type]
             self._coil.duty_u16(_NO_FORCE + self._coil_sign * drive)
 
     def position(self) -> int:

@@ -4,9 +4,13 @@ Moving forward, the laser channels go A up, B up, A down, B down: four counts a 
 """
 
 # ruff: noqa: F821
-# mypy: disable-error-code="name-defined, no-untyped-def, no-untyped-call, untyped-decorator"
+# mypy: disable-error-code="name-defined, no-untyped-def, call-overload"
 
 import rp2
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 START_FLAG = 4  # Flags 4 to 7 pass between state machines, and never reach the processor.
 CONVERT_FLAG = 5
@@ -15,7 +19,7 @@ TICK_CYCLES = 32
 CONVERSION_LOOP_CYCLES = 16
 
 
-def edge_counter():
+def edge_counter() -> "Any":
     """Counts the input pin's edges in Y, by the level of the jump pin. At Y = X, raises START.
 
     It waits rather than polls, so chatter on one channel cancels itself. PIO can only count down,
@@ -54,7 +58,7 @@ def edge_counter():
     return program
 
 
-def trigger(b_index, forward):
+def trigger(b_index: int, forward: bool) -> "Any":
     """From START on, raises CONVERT as A falls, once in OSR + 1 fringes; if X, also as it rises.
 
     Waiting for B between A's edges means that chatter on A cannot add a sample.
@@ -81,7 +85,7 @@ def trigger(b_index, forward):
     return program
 
 
-def converter():
+def converter() -> "Any":
     """On CONVERT, holds CNV high for Y + 1 loops, then clocks 16 bits in (AD7685, 3-wire mode)."""
     convert = CONVERT_FLAG
 
@@ -104,7 +108,7 @@ def converter():
     return program
 
 
-def ticker():
+def ticker() -> "Any":
     """Interrupts the processor every TICK_CYCLES; in 1.25, machine.Timer only schedules."""
     delay = TICK_CYCLES - 1
 

@@ -8,6 +8,8 @@ from opftir_firmware.boards.rp2 import programs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from opftir_firmware.boards.rp2.config import Config
 
 # The ADC needs 3.2 us. Half a microsecond more keeps its cycle over 5 us, however fast the laser.
@@ -68,7 +70,7 @@ class Sampler:
 
         self._trigger = rp2.StateMachine(2, self._loaded, in_base=a)
         self._converter = rp2.StateMachine(_CONVERTER)
-        self._dma = rp2.DMA()
+        self._dma: Any = rp2.DMA()  # The stubs lack `count`.
         self._control = self._dma.pack_ctrl(
             size=1, inc_read=False, high_pri=True, treq_sel=_DREQ_PIO0_RX0 + _CONVERTER
         )

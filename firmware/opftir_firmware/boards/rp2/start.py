@@ -5,13 +5,15 @@ import sys
 
 import machine
 import micropython
+from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from opftir_firmware.boards.rp2.config import Config
     from opftir_firmware.boards.rp2.ports import UartPort, UsbPort
 
-_CTRL_C = 3
+_CTRL_C = const(3)
+_GARBAGE_BYTES = const(8192)
 
 
 def main() -> None:
@@ -27,6 +29,8 @@ def main() -> None:
 
 
 def _run() -> str:
+    # Garbage left by imports would strand code all over the heap, and the sums need one piece.
+    gc.threshold(_GARBAGE_BYTES)
     from opftir_firmware.boards.rp2 import config, ports
 
     port: UsbPort | UartPort = ports.UsbPort()
@@ -61,7 +65,9 @@ def _control(settings: "Config", port: "UsbPort | UartPort") -> str:
     from opftir_firmware.boards.rp2.board import Pico
 
     board = Pico(settings, port)
-    settings.clear()  # The heap is wanted for samples.
+    settings.clear()
+    gc.threshold(-1)
+    gc.collect()
     try:
         return controller.run(board)
     finally:
