@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
     from opftir_firmware.board import Board
 
-_SPARE_BYTES = const(21 * 1024)  # Of heap, for messages and open files.
+_SPARE_BYTES = const(26 * 1024)  # Of heap, for messages and open files.
 _SILENCE_MS = const(3000)  # A host that leaves a record alone for so long is away.
 _HOLD_MS = const(20_000)  # The longest that a record stays in RAM.
 _LINGER_MS = const(300_000)  # With no schedule, stay warm for so long after a request.

@@ -4,6 +4,7 @@
 the 31 bits of a small integer. Lengths are in quadrature counts, times in milliseconds.
 """
 
+import micropython
 from micropython import const
 
 ACCELERATION = const(12)  # Counts per ms per ms: about 1 m/s2.
@@ -50,6 +51,7 @@ class Servo:
         steps = max(1, (self._watched - 1) >> 2)
         return float((self._squares / steps) ** 0.5 * 1000 / (16 * 4 * 4 * fringe_hz))
 
+    @micropython.native
     def step(self, position: int, ticks_us: int) -> int:
         if self.tripped:
             return 0
@@ -86,11 +88,12 @@ class Servo:
             return drive
         return _FULL_DRIVE if drive > 0 else -_FULL_DRIVE
 
+    @micropython.native
     def _advance(self, elapsed_us: int) -> int:
         """Move the reference along its trapezoid; returns the coming change of speed."""
         speed = self._speed
-        self._reference += speed * elapsed_us // 1000
-        left = self._goal - self._reference
+        self._reference = reference = self._reference + speed * elapsed_us // 1000
+        left = self._goal - reference
         if -_RAMP <= left <= _RAMP and -_RAMP <= speed <= _RAMP:
             self._reference = self._goal
             self._speed = 0

@@ -14,7 +14,7 @@ POINTER_FORMATS = {"ptr8": "B", "ptr16": "H", "ptr32": "I"}
 
 def install(heap_bytes: int) -> None:
     port = types.ModuleType("micropython")
-    vars(port).update(const=lambda value: value, viper=_viper)
+    vars(port).update(const=lambda value: value, native=lambda code: code, viper=_viper)
     sys.modules["micropython"] = port
     vars(builtins).update({name: name for name in POINTER_FORMATS})
     vars(gc)["mem_free"] = lambda: heap_bytes
