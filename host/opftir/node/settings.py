@@ -12,6 +12,7 @@ from opftir.node.clutter import ClutterSettings
 from opftir.node.names import check_name
 from opftir.node.storage import StorageSettings
 from opftir.node.weather import WeatherSettings
+from opftir.qa.settings import QaSettings
 
 FILE_NAME = "node.toml"
 Seconds = Annotated[float, Within(0, 7 * 86400)]
@@ -73,6 +74,7 @@ class NodeSettings:
     storage: StorageSettings = field(default_factory=StorageSettings)
     health: Health = field(default_factory=Health)
     clutter: ClutterSettings = field(default_factory=ClutterSettings)
+    qa: QaSettings = field(default_factory=QaSettings)
     mqtt: Telemetry = field(default_factory=Telemetry)
     alarms: tuple[Threshold, ...] = field(default=(), metadata={"key": "alarm"})
 

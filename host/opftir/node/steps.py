@@ -10,6 +10,7 @@ from opftir.analysis.model_file import load_model
 from opftir.analysis.series import Series
 from opftir.formats.text import read_bytes
 from opftir.node.clutter import clutter_steps
+from opftir.node.quality import QualityStep
 from opftir.node.settings import NodeSettings
 from opftir.node.turn import Step
 from opftir.quant.results import Result, Weather
@@ -35,6 +36,6 @@ def load_chain(folder: Path, settings: NodeSettings) -> Chain:
         model = load_model(path, method)
         checksums["pls_model"] = hashlib.sha256(read_bytes(path)).hexdigest()
     series = Series(method, model)
-    steps = clutter_steps(method, settings.clutter)
+    steps = [*clutter_steps(method, settings.clutter), QualityStep(method, settings)]
     gases = [gas.name for gas in method.gases]
     return Chain(method.text, checksums, gases, series.analyze, series.analyzer.analyze, steps)

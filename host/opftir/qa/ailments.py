@@ -1,0 +1,174 @@
+"""From the checks that failed to their likely cause.
+
+One ailment upsets several checks. Each failure is put down to the most particular cause that
+explains it, so that a warm detector is not called fog as well.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from opftir.qa.checks import NOISES, SIGNALS, Figures, Verdict
+from opftir.qa.limits import ControlLimits
+
+FLAG_PREFIX = "health-"
+LOSSES = (*SIGNALS, "burst-height")
+EDGE_HINT_CM1 = 4.0  # With the signal down too, an edge that has moved this far is a warm detector.
+CLEAR_LOSS = 0.12  # In natural logarithms.
+SMOKE_BEND = 0.12
+LIT_SIGMAS = 10
+
+
+@dataclass(frozen=True)
+class Ailment:
+    text: str
+    alarms: bool = False  # It raises a health alarm, and flags every gas.
+    flags_gas: bool = False  # It flags the one gas that its check is about.
+
+
+AILMENTS = {
+    "fog": Ailment(
+        "fog, smoke, dirty optics or a failing source: the whole beam is weaker; "
+        "if the air is clear, clean the optics",
+        alarms=True,
+    ),
+    "misalignment": Ailment(
+        "misalignment: the beam is weaker at high wavenumbers; realign the interferometer",
+        alarms=True,
+    ),
+    "laser-drift": Ailment(
+        "laser drift: the wavenumber axis has moved; check the laser, its alignment and laser_cm1",
+        alarms=True,
+    ),
+    "warm-detector": Ailment("the detector is warm; check its cooler", alarms=True),
+    "saturation": Ailment(
+        'the detector saturates; weaken the beam, or set nonlinearity = "fit" in the method',
+        alarms=True,
+    ),
+    "stray-light": Ailment(
+        "stray light, which makes amounts read low; record it and name it in the method",
+        alarms=True,
+    ),
+    "noise": Ailment(
+        "the noise has risen; check the detector, its cables and the supply", alarms=True
+    ),
+    "resolution": Ailment(
+        "lines have widened; check the aperture and the mirror's travel", alarms=True
+    ),
+    "unsteady-beam": Ailment(
+        "the signal swings from record to record; check the mounts, the source and the path",
+        alarms=True,
+    ),
+    "stronger-beam": Ailment("the beam is stronger than its baseline; restart the control limits"),
+    "absorption": Ailment("a gas absorbs where the signal is read; the instrument is not at fault"),
+    "changing-air": Ailment("the air changed between two records, which reads as noise"),
+    "weak-beam": Ailment("the signal is small for its noise; co-add more scans, or realign"),
+    "burst-moved": Ailment("the centre burst has moved; check the mirror and the fringe signal"),
+    "scatter": Ailment("a steady gas scatters; check the weather readings", flags_gas=True),
+    "recovery": Ailment(
+        "a known amount is not recovered; check the regions, the reference and the stray light",
+        flags_gas=True,
+    ),
+    "cross-talk": Ailment(
+        "the gas follows the humidity; check the water reference and the regions", flags_gas=True
+    ),
+    "detection-limit": Ailment(
+        "the results scatter more than their error bars; trust the measured limit", flags_gas=True
+    ),
+    "gaps": Ailment("records are missing or rejected; see the node's events"),
+    "conditions": Ailment("the conditions are outside the limits that you set"),
+}
+OWN_CAUSE = {
+    "signal-swing": "unsteady-beam",
+    "detector-edge": "warm-detector",
+    "detector-temperature": "warm-detector",
+    "noise-floor": "noise",
+    "electronic-noise": "weak-beam",
+    "burst-position": "burst-moved",
+    "axis-error": "laser-drift",
+    "water-line": "laser-drift",
+    "resolution-1014": "resolution",
+    "resolution-2720": "resolution",
+    "saturation": "saturation",
+    "stray-light": "stray-light",
+    "precision": "scatter",
+    "recovery": "recovery",
+    "cell": "recovery",
+    "cross-talk": "cross-talk",
+    "detection-limit": "detection-limit",
+    "to16-limit": "detection-limit",
+    "completeness": "gaps",
+}
+
+
+def causes(
+    verdicts: Mapping[str, Verdict], figures: Figures, limits: ControlLimits
+) -> dict[str, str]:
+    """The ailment behind each failed check."""
+    failed = {name: each for name, each in verdicts.items() if each.passed is False}
+    found = {name: OWN_CAUSE.get(name.partition(":")[0], "conditions") for name in failed}
+    own = set(found.values())
+    losses = _losses(figures, limits)
+    if "detector-edge" in failed and "detector-temperature" not in failed:
+        # A plume can eat into the edge too, but it leaves the rest of the beam alone.
+        warm = max(losses.values(), default=1) > 0.03 and min(losses.values(), default=1) > 0.01
+        found["detector-edge"] = "warm-detector" if warm else "absorption"
+        own = set(found.values())
+    for name in failed.keys() & LOSSES:
+        low = failed[name].low
+        if low is not None and failed[name].value < low:
+            found[name] = _cause_of_loss(name, own, losses, _edge_moved(figures, limits))
+        else:
+            found[name] = _first(own, "stray-light", "unsteady-beam") or "stronger-beam"
+    if "unsteady-beam" in own and "noise-floor" in failed:  # Flicker during a scan is noise.
+        found["noise-floor"] = "unsteady-beam"
+    dimming = (found[name] for name in LOSSES if name in found)
+    noisy = found.get("noise-floor") or next((c for c in dimming if AILMENTS[c].alarms), None)
+    for name in failed.keys() & {*NOISES, "electronic-noise"}:
+        found[name] = noisy or ("changing-air" if name in NOISES else found[name])
+    if "saturation" in own:  # Its sums and differences of wavenumbers land in the opaque bands.
+        found.update(dict.fromkeys(failed.keys() & {"stray-light", "detector-edge"}, "saturation"))
+    if "misalignment" in found.values():
+        found.update({name: "misalignment" for name in found if found[name] == "resolution"})
+    return found
+
+
+def _cause_of_loss(name: str, own: set[str], losses: Mapping[float, float], edge: bool) -> str:
+    if known := _first(own, "warm-detector", "unsteady-beam"):
+        return known
+    if edge and min(losses.values(), default=1) > CLEAR_LOSS / 2:
+        return "warm-detector"
+    if "saturation" in own and max(losses.values(), default=0) < 0.3:
+        return "saturation"
+    if len(losses) < 2:
+        return "fog"
+    (low, at_low), *_, (high, at_high) = sorted(losses.items())
+    middle, at_middle = sorted(losses.items())[-2]
+    # A tilted mirror costs in proportion to the wavenumber squared, and fog costs all alike.
+    curve = (at_high - at_middle) / (high**2 - middle**2)
+    tilt, even = curve * high**2, at_middle - curve * middle**2
+    if tilt > CLEAR_LOSS and at_low < even + curve * low**2 - SMOKE_BEND * tilt:
+        return "fog"  # Smoke, whose loss rises less steeply than the square.
+    here = curve * SIGNALS.get(name, 1500) ** 2
+    if tilt > CLEAR_LOSS and (here > even or even < CLEAR_LOSS):
+        return "misalignment"
+    return "fog" if min(losses.values()) > CLEAR_LOSS / 2 else "absorption"
+
+
+def _losses(figures: Figures, limits: ControlLimits) -> dict[float, float]:
+    """By wavenumber, the logarithm of the baseline's signal over the present one."""
+    losses = {}
+    for name, wavenumber_cm1 in SIGNALS.items():
+        figure, centre = figures.get(name), limits.centre(name)
+        if figure and centre and centre > LIT_SIGMAS * figure.sigma:
+            losses[wavenumber_cm1] = math.log(centre / max(figure.value, figure.sigma))
+    return losses
+
+
+def _edge_moved(figures: Figures, limits: ControlLimits) -> bool:
+    edge, centre = figures.get("detector-edge"), limits.centre("detector-edge")
+    return bool(edge and centre and edge.value - centre > EDGE_HINT_CM1 + 3 * edge.sigma)
+
+
+def _first(present: set[str], *names: str) -> str | None:
+    return next((name for name in names if name in present), None)

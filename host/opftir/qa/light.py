@@ -1,0 +1,122 @@
+"""What a single beam shows of the instrument without any model of the air."""
+
+import math
+
+import numpy as np
+
+from opftir.qa.checks import NOISES, SIGNALS, Figure
+from opftir.quant.beam import Beam, Span
+from opftir.spectra.nonlinearity import EMPTY_BAND
+from opftir.spectra.types import Floats, Spectrum
+
+SIGNAL_REACH_CM1 = 12.0
+LIT_SIGMAS = 10
+EDGE_SHARE, EDGE_BLUR_CM1 = 0.4, 16.0
+UNLIT_FROM_CM1 = 5800.0  # No mid-infrared detector sees this far.
+FEWEST_POINTS = 5
+# An opaque band; the clear stretches that give its level; and the share of it that is sure to be
+# black. Water's bands have gaps.
+OPAQUE_BANDS = (
+    ((1415, 1815), (1200, 1300), (1950, 2100), 0.2),
+    ((2330, 2370), (2120, 2220), (2400, 2440), 0.6),
+    ((3547, 3900), (3300, 3450), (4000, 4150), 0.2),
+)
+FLAT_WITHIN = 0.005  # Of the clear level.
+
+
+def within(spectrum: Spectrum, span: Span) -> slice:
+    """The points in a span; none unless the spectrum covers all of it."""
+    x = spectrum.wavenumber_cm1
+    if span[0] < x[0] or span[1] > x[-1]:
+        return slice(0, 0)
+    return slice(int(np.searchsorted(x, span[0])), int(np.searchsorted(x, span[1], "right")))
+
+
+def clear_level(spectrum: Spectrum, span: Span) -> float | None:
+    """The beam between its absorption lines."""
+    values = np.sort(spectrum.values[within(spectrum, span)])
+    return float(values[values.size * 2 // 3 :].mean()) if values.size else None
+
+
+def dark_noise(beam: Beam) -> float:
+    """RMS noise, from beyond the detector's range if the spectrum goes that far."""
+    spectrum = beam.spectrum
+    unlit = spectrum.values[spectrum.wavenumber_cm1 > UNLIT_FROM_CM1]
+    measured = float(unlit.std()) if unlit.size > 100 else 0.0
+    return measured if 0 < measured < 2 * beam.noise else beam.noise
+
+
+def return_signal(spectrum: Spectrum, noise: float) -> dict[str, Figure]:
+    levels = {
+        name: clear_level(spectrum, (at - SIGNAL_REACH_CM1, at + SIGNAL_REACH_CM1))
+        for name, at in SIGNALS.items()
+    }
+    return {name: Figure(level, noise) for name, level in levels.items() if level is not None}
+
+
+def absorbance_noise(one: Spectrum, other: Spectrum) -> dict[str, Figure]:
+    """The RMS absorbance of two beams about a fitted line, with N - 2 degrees of freedom."""
+    if not np.array_equal(one.wavenumber_cm1, other.wavenumber_cm1):
+        return {}
+    figures = {}
+    for name, span in NOISES.items():
+        points = within(one, span)
+        top, bottom = one.values[points], other.values[points]
+        if top.size >= FEWEST_POINTS and min(top.min(), bottom.min()) > 0:
+            absorbance, x = np.log10(bottom / top), np.linspace(-1, 1, top.size)
+            left = absorbance - absorbance.mean() - x * (x @ absorbance) / (x @ x)
+            rms = math.sqrt(left @ left / (top.size - 2))
+            independent = (span[1] - span[0]) / (one.optics.resolution_cm1 or 1)
+            figures[name] = Figure(rms, rms / math.sqrt(2 * max(independent, 1)) / 2)
+    return figures
+
+
+def detector_edge_cm1(beam: Beam) -> float | None:
+    """Where the response rises. A warm MCT detector's band gap widens, which moves this up."""
+    width = max(round(EDGE_BLUR_CM1 / beam.axis.step_cm1), 1)
+    total = np.cumsum(beam.spectrum.values)
+    smooth = (total[width:] - total[:-width]) / width
+    if smooth.size < FEWEST_POINTS:
+        return None
+    level = EDGE_SHARE * smooth.max()
+    first = int(np.argmax(smooth >= level))
+    if not first:
+        return None
+    beyond = (smooth[first] - level) / (smooth[first] - smooth[first - 1])
+    return float(beam.axis.start_cm1 + (first - beyond + (width + 1) / 2) * beam.axis.step_cm1)
+
+
+def below_cutoff(spectrum: Spectrum, cutoff_cm1: float, noise: float) -> Figure | None:
+    """Saturation, for a beam that came without its interferogram."""
+    x = spectrum.wavenumber_cm1
+    low, high = (share * cutoff_cm1 for share in EMPTY_BAND)
+    # Instruments often start a file just under the cut-off.
+    empty = spectrum.values[(x >= low) & (x <= max(high, min(x[0] + 30, 0.95 * cutoff_cm1)))]
+    if empty.size < FEWEST_POINTS:
+        return None
+    peak = float(spectrum.values.max())
+    return Figure(100 * float(np.abs(empty).mean()) / peak, 100 * noise / peak)
+
+
+def stray_light(spectrum: Spectrum, noise: float) -> Figure | None:
+    """The highest floor among the bands that are opaque; None on a path too short for any."""
+    floors = (_floor(spectrum, noise, *band) for band in OPAQUE_BANDS)
+    return max(filter(None, floors), key=lambda f: abs(f.value) - 3 * f.sigma, default=None)
+
+
+def _floor(
+    spectrum: Spectrum, noise: float, band: Span, before: Span, after: Span, black: float
+) -> Figure | None:
+    points = within(spectrum, band)
+    first, last = clear_level(spectrum, before), clear_level(spectrum, after)
+    x = spectrum.wavenumber_cm1[points]
+    if not first or not last or x.size < FEWEST_POINTS or min(first, last) < LIT_SIGMAS * noise:
+        return None
+    clear: Floats = np.interp(x, (np.mean(before), np.mean(after)), (first, last))
+    shares = np.sort(spectrum.values[points] / clear)
+    lowest, floor, highest = shares[(np.array([0.2, 0.6, 1]) * black * x.size).astype(int)]
+    sigma = noise / float(clear.mean())
+    # Only a flat bottom tells light that met no air from air that lets some light through.
+    if abs(floor) > 0.5 or highest - lowest > FLAT_WITHIN + 0.03 * abs(floor) + 2 * sigma:
+        return None
+    return Figure(100 * float(floor), 100 * sigma)

@@ -1,0 +1,76 @@
+"""Accuracy: a known amount is added to a field spectrum, and the method must find it again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opftir.gases.reference import Air
+from opftir.qa.checks import Figure
+from opftir.qa.lines import has_spectrum
+from opftir.quant.analyzer import Analyzer
+from opftir.quant.beam import Beam, Measurement, beam_of
+from opftir.quant.forward import NUISANCES, SMEAR_SQUARED, STRETCH, ForwardModel
+from opftir.quant.line_shape import smear_of
+from opftir.quant.method import Method
+from opftir.quant.regions import merged
+from opftir.quant.results import Result, Weather
+from opftir.spectra.types import Floats
+
+ADDED_LIMITS = 10  # The addition, in detection limits...
+ADDED_SHARE = 0.25  # ...and at least this much of what is there already.
+
+
+def recoveries(
+    analyzer: Analyzer, measurement: Measurement, weather: Weather, stretch: float
+) -> dict[str, Figure]:
+    """For each target, in percent. One at a time, so that no gas hides another's error."""
+    method = analyzer.method
+    if not all(map(has_spectrum, method.absorbers)):
+        return {}
+    before, beam = analyzer.analyze(measurement, weather), analyzer.beam(measurement)
+    recorded = beam_of(measurement, method.optics).spectrum  # With its stray light.
+    added = {
+        index: max(ADDED_LIMITS * each.mdl_ppm_m, ADDED_SHARE * each.ppm_m)
+        for index, each in enumerate(before.amounts)
+        if each.ppm_m is not None and each.mdl_ppm_m
+    }
+    air, figures = analyzer.setting(weather).air, {}
+    for index, absorbance in _absorbances(method, beam, air, before, stretch, added).items():
+        lost = beam.spectrum.values * (1 - 10**-absorbance)
+        spiked = analyzer.analyze(replace(recorded, values=recorded.values - lost), weather)
+        was, now = before.amounts[index], spiked.amounts[index]
+        found = 0.0 if now.ppm_m is None else now.ppm_m - (was.ppm_m or 0)
+        sigma = was.sigma_ppm_m or 0  # The fit's weights move with the addition.
+        figures[f"recovery:{was.gas}"] = Figure(
+            *(100 * each / added[index] for each in (found, sigma))
+        )
+    return figures
+
+
+def _absorbances(
+    method: Method, beam: Beam, air: Air, result: Result, stretch: float, added: dict[int, float]
+) -> dict[int, Floats]:
+    """What each addition does on top of the gases that are there: saturated lines gain less."""
+    present = {a.gas: max(a.ppm_m or 0, 0) for a in (*result.amounts, *result.interferents)}
+    amounts = np.array([present.get(gas.name, 0.0) for gas in method.absorbers])
+    fractions = np.minimum(amounts / method.path.length_m / 1e6, 1)
+    airs = [Air(air.temperature_k, air.pressure_hpa, float(each)) for each in fractions]
+    view_mrad = np.nan_to_num(np.median([r.field_of_view_mrad for r in result.regions] or [0.0]))
+    before = np.concatenate([amounts, np.zeros(NUISANCES)])
+    before[STRETCH], before[SMEAR_SQUARED] = stretch, smear_of(float(view_mrad)) ** 2
+    references = [gas.reference for gas in method.absorbers]
+    absorbances = {index: np.zeros(beam.axis.size) for index in added}
+    for span in merged([span for gas in method.gases for span in gas.regions_cm1]):
+        points = beam.points(span)
+        model = ForwardModel(beam.grid(points), beam.line_shape, references)
+        gases = model.absorptivities(airs)
+        without = model.evaluate(gases, before)[0]
+        every = slice(points.start, points.stop)  # Zero filling's points too.
+        for index, ppm_m in added.items():
+            after = before + ppm_m * (np.arange(before.size) == index)
+            absorbances[index][every] = np.interp(
+                beam.spectrum.wavenumber_cm1[every],
+                model.wavenumber_cm1,
+                model.evaluate(gases, after)[0] - without,
+            )
+    return absorbances

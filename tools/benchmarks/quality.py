@@ -1,0 +1,121 @@
+"""The quality checks on the emulator: ailments named, and a healthy week left in peace."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.figure import Figure
+from opftir.node.archive import Archive
+from opftir.node.entries import Entry
+from opftir.node.folder import init_node
+from opftir.node.reader import ArchiveReader
+from opftir.node.service import run_node
+from opftir.quant.results import Weather
+from opftir_emulator.direct import observe
+from opftir_emulator.faults import Fault
+from opftir_emulator.scene import Hardware, Scene
+
+AILMENTS = (
+    "fog",
+    "misalignment",
+    "laser-drift",
+    "warm-detector",
+    "saturation",
+    "stray-light",
+    "noise",
+)
+DAY_S, SCANS = 86400.0, 8
+SENSOR_ERRORS = (0.5, 1.0)  # In kelvin and hectopascals.
+
+
+def figures() -> Iterator[Figure]:
+    for onset, ramp_s in (("sudden", 0.0), ("over a day", DAY_S)):
+        named = 0
+        for seed, kind in enumerate(AILMENTS):
+            scene = replace(weather(2, seed), faults=(Fault(kind, DAY_S / 3, ramp_s=ramp_s),))
+            raised = run(scene, DAY_S / 2 + ramp_s, 1200).alarms
+            named += [name for name, _ in raised] == [kind] and raised[0][1] >= DAY_S / 3
+        yield Figure(
+            f"ailments, {onset}, that raise their own alarm and no other", named, "of 7", 7
+        )
+    week = run(weather(7, 1), 7 * DAY_S, 600)
+    yield Figure(
+        f"health alarms in a healthy week of {week.records} records", len(week.alarms), at_most=0
+    )
+    yield Figure(
+        "its results with a health flag", 100 * week.flagged / week.records, "%", at_most=1
+    )
+
+
+def weather(days: int, seed: int) -> Scene:
+    """From frost to summer heat, and dry to humid, with plumes of up to a few ppm."""
+    random = np.random.default_rng(seed)
+    times_s = np.arange(0, days * DAY_S + 1, 3600)
+
+    def wave(period_days: float) -> np.ndarray:
+        return np.sin(2 * np.pi * (times_s / DAY_S / period_days + random.random()))
+
+    kelvin = 288 + 7 * wave(1) + 12 * wave(5)
+    hpa = 1005 + 20 * wave(3)
+    saturated_hpa = 6.112 * np.exp(17.62 * (kelvin - 273.15) / (kelvin - 30.03))
+    water_ppm = (0.6 + 0.3 * wave(1.7)) * saturated_hpa / hpa * 1e6
+
+    def plumes(highest_ppm: float) -> tuple[tuple[float, float], ...]:
+        steps_s = np.arange(0, days * DAY_S + 1, 1500)
+        heights = highest_ppm * random.random(steps_s.size) ** 2
+        return _points(steps_s, heights * (random.random(steps_s.size) < 0.2))
+
+    gases = {
+        "water": _points(times_s, water_ppm),
+        "carbon-dioxide": _points(times_s, 450 + 40 * wave(1)),
+        "nitrous-oxide": 0.335,
+        "methane": 2.0,
+        "ammonia": plumes(3),
+        "methanol": plumes(5),
+        "ethylene": plumes(1),  # Not in the method.
+    }
+    return Scene(
+        gases,
+        temperature_k=_points(times_s, kelvin),
+        pressure_hpa=_points(times_s, hpa),
+        seed=seed,
+        instrument=Hardware(field_of_view_mrad=10),
+    )
+
+
+@dataclass(frozen=True)
+class Run:
+    records: int
+    flagged: int
+    alarms: list[tuple[str, float]]  # Each that went on, with its time in the scene.
+
+
+def run(scene: Scene, duration_s: float, interval_s: float) -> Run:
+    """The scene's interferograms through a node's service, as `opftir init` sets it up."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, random = Path(name) / "node", np.random.default_rng(scene.seed)
+        init_node(folder)
+        times_s = np.arange(0, duration_s, interval_s)
+        with Archive(folder) as archive, archive.transaction():
+            for time_s in times_s:
+                shot = observe(scene, float(time_s), scans=SCANS)
+                read = random.normal((shot.temperature_k, shot.pressure_hpa), SENSOR_ERRORS)
+                time = scene.start + timedelta(seconds=float(time_s))
+                entry = Entry(time, interval_s=interval_s, weather=Weather(*map(float, read)))
+                archive.add_record(entry, shot.interferogram)
+        run_node(folder, count=0)
+        with ArchiveReader(folder) as reader:
+            flags = [
+                ";".join(f for a in made.amounts for f in a.flags) for _, made in reader.results()
+            ]
+            raised = [each for each in reader.alarms() if each.active]
+    alarms = [(each.name, (each.time - scene.start).total_seconds()) for each in raised]
+    return Run(len(flags), sum("health-" in each for each in flags), alarms)
+
+
+def _points(times_s: np.ndarray, values: np.ndarray) -> tuple[tuple[float, float], ...]:
+    return tuple(zip(map(float, times_s), map(float, values), strict=True))
