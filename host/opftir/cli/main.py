@@ -19,6 +19,7 @@ COMMANDS = {
     "spectrum": "Transform an interferogram to a single beam.",
     "convert": "Print a file's numbers, or write them in another format.",
     "library": "Keep reference spectra and line lists.",
+    "water": "Make a water reference from field spectra.",
     "plan": "Plan a path, a schedule or a method.",
     "init": "Make a node folder.",
     "run": "Run a node: measure, archive, analyse and upload.",

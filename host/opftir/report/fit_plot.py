@@ -16,7 +16,16 @@ SUFFIXES = (".png", ".svg", ".pdf")
 MOST_COLUMNS = 3
 COLUMN_INCHES, PANEL_INCHES = 6.0, 0.95
 DATA, MODEL, QUIET = "#222222", "#d55e00", "#666666"
-GAS_COLOURS = ("#0072b2", "#009e73", "#cc79a7", "#b07d00", "#56b4e9", "#7a5195")
+GAS_COLOURS = (
+    "#0072b2",
+    "#009e73",
+    "#cc79a7",
+    "#b07d00",
+    "#56b4e9",
+    "#7a5195",
+    "#8c564b",
+    "#6b8e23",
+)
 
 
 def fit_figure(result: Result, title: str = "") -> "Figure":
