@@ -1,6 +1,5 @@
 """The `instrument` and `emulator` fixtures come from the opftir plug-in; these add to them."""
 
-import numpy as np
 import pytest
 
 PATIENCE_S = 200  # A board warms up in real time.
@@ -35,20 +34,3 @@ def collect(instrument):
         return got
 
     return records
-
-
-@pytest.fixture
-def true_sums(emulator):
-    """What a record should hold: each direction's latest unspoilt scans, added up by the bench."""
-
-    def of(record, without=None):
-        points, burst = record.header["points"], record.header["burst"]
-        sums = np.zeros((2, points), np.int64)
-        for total, direction, count in zip(sums, (1, -1), record.header["scans"], strict=True):
-            scans = [scan for scan in emulator.scans(without) if scan.direction == direction]
-            rising = [(s.crossings[::direction], s.samples[::direction]) for s in scans]
-            for crossings, samples in rising[len(rising) - count :]:
-                total += samples[abs(crossings).argmin() - burst :][:points]
-        return sums
-
-    return of

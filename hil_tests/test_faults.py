@@ -21,24 +21,22 @@ interferent = [{ name = "water" }, { name = "carbon-dioxide" }]
     ("kind", "cause"),
     [("flash", "flash"), ("clipping", "clipped"), ("blocked-beam", "burst"), ("noise", "noise")],
 )
-def test_one_spoilt_scan_costs_one_scan_not_the_record(emulator, warm, true_sums, kind, cause):
+def test_one_spoilt_scan_costs_one_scan_not_the_record(emulator, warm, kind, cause):
     warm.configure(resolution_cm1=4)
     emulator.inject(kind, after_scans=8, scans=1, size=20 if kind == "noise" else None)
     record = warm.measure(scans=12)
     assert (record.accepted, record.rejected, record.flags) == (12, {cause: 1}, ())
-    assert np.array_equal(record.sums, true_sums(record, without=kind))
+    assert np.array_equal(record.sums, emulator.true_sums(record, without=kind))
 
 
 @pytest.mark.emulator(Scene(gases={"ammonia": 0.2}))
-def test_with_flashes_in_30_percent_of_scans_the_amount_stays_within_its_error_bar(
-    emulator, quick, true_sums
-):
+def test_with_flashes_in_30_percent_of_scans_the_amount_stays_within_its_error_bar(emulator, quick):
     quick.configure(resolution_cm1=4)
     emulator.inject("flash", chance=0.3)
     record = quick.measure(scans=32)
     assert record.accepted == 32
     assert record.rejected["flash"] > 5
-    assert np.array_equal(record.sums, true_sums(record, without="flash"))
+    assert np.array_equal(record.sums, emulator.true_sums(record, without="flash"))
     (ammonia,) = Series(parse_method(METHOD, Path())).analyze(record.interferogram()).amounts
     assert ammonia.ppm_m == pytest.approx(20, abs=3 * ammonia.sigma_ppm_m)
     assert ammonia.sigma_ppm_m < 2
@@ -53,12 +51,12 @@ def test_a_blocked_beam_ends_in_a_flagged_record_and_the_next_is_good(emulator, 
     assert quick.measure().flags == ()
 
 
-def test_a_beam_blocked_half_way_keeps_the_scans_before_it(emulator, warm, true_sums):
+def test_a_beam_blocked_half_way_keeps_the_scans_before_it(emulator, warm):
     emulator.inject("blocked-beam", after_scans=15)
     record = warm.measure(scans=40)
     assert 0 < record.accepted < 40
     assert {"blocked", "incomplete"} <= set(record.flags)
-    assert np.array_equal(record.sums, true_sums(record, without="blocked-beam"))
+    assert np.array_equal(record.sums, emulator.true_sums(record, without="blocked-beam"))
 
 
 def test_light_that_clips_at_the_lowest_gain_is_flagged(emulator, quick):

@@ -61,24 +61,22 @@ def test_a_repeated_request_makes_one_record(quick, collect):
     assert [record.header["token"] for record in collect(2)] == [7, last]
 
 
-def test_at_a_byte_error_rate_of_1e_4_no_record_is_lost_doubled_or_altered(
-    emulator, quick, true_sums
-):
+def test_at_a_byte_error_rate_of_1e_4_no_record_is_lost_doubled_or_altered(emulator, quick):
     quick.configure(resolution_cm1=4, scans=2)
     for kind in BYTE_FAULTS:
         emulator.inject(kind, size=1e-4)
     for seq in range(1, 5):
         record = quick.measure()
         assert record.seq == seq
-        assert np.array_equal(record.sums, true_sums(record))
+        assert np.array_equal(record.sums, emulator.true_sums(record))
     assert quick.receive() is None
     assert all(emulator.line.damaged[kind] for kind in BYTE_FAULTS)
 
 
-def test_late_bytes_only_slow_a_record_down(emulator, quick, true_sums):
+def test_late_bytes_only_slow_a_record_down(emulator, quick):
     emulator.inject("bytes-delayed", size=0.05)
     record = quick.measure()
-    assert np.array_equal(record.sums, true_sums(record))
+    assert np.array_equal(record.sums, emulator.true_sums(record))
 
 
 def test_a_record_made_while_unplugged_is_there_afterwards(emulator):

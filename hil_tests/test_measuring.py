@@ -36,18 +36,18 @@ def test_a_record_reaches_from_before_the_burst_to_the_path_difference_asked_for
 
 
 @pytest.mark.parametrize("samples_per_fringe", [2, 1, 0.5])
-def test_the_sums_equal_the_benchs_samples_exactly(quick, true_sums, samples_per_fringe):
+def test_the_sums_equal_the_benchs_samples_exactly(emulator, quick, samples_per_fringe):
     quick.configure(samples_per_fringe=samples_per_fringe)
     record = quick.measure(scans=10)
     assert (record.accepted, record.rejected) == (10, {})
-    assert np.array_equal(record.sums, true_sums(record))
+    assert np.array_equal(record.sums, emulator.true_sums(record))
 
 
 @pytest.mark.emulator(runtime="cpython")
-def test_the_same_firmware_runs_on_cpython(emulator, quick, true_sums):
+def test_the_same_firmware_runs_on_cpython(emulator, quick):
     record = quick.measure()
     assert (emulator.runtime, record.accepted) == ("cpython", 4)
-    assert np.array_equal(record.sums, true_sums(record))
+    assert np.array_equal(record.sums, emulator.true_sums(record))
 
 
 def test_noise_falls_with_the_root_of_the_scans(warm):
@@ -115,7 +115,7 @@ def test_with_the_source_off_a_record_holds_little_light(warm):
 
 
 @pytest.mark.emulator(speed=1, ticks_start_ms=TICKS_WRAP_MS - WRAP_AT_MS)
-def test_ticks_can_wrap_in_the_middle_of_a_scan(emulator, quick, true_sums):
+def test_ticks_can_wrap_in_the_middle_of_a_scan(emulator, quick):
     quick.configure(resolution_cm1=1, scans=12)
     quick.schedule(interval_s=3600)
     quick.reset()  # Now the record starts at a fixed time after the boot, however slow the host.
@@ -125,7 +125,7 @@ def test_ticks_can_wrap_in_the_middle_of_a_scan(emulator, quick, true_sums):
     assert any(scan.start_s < boot_s + WRAP_AT_MS / 1000 < scan.end_s for scan in scans)
     assert (record.accepted, record.rejected) == (12, {})
     assert record.duration_s == pytest.approx(scans[-1].end_s - scans[0].start_s, abs=0.5)
-    assert np.array_equal(record.sums, true_sums(record))
+    assert np.array_equal(record.sums, emulator.true_sums(record))
 
 
 def test_the_heap_does_not_shrink_from_record_to_record(warm):

@@ -110,7 +110,7 @@ def test_a_full_spool_keeps_the_newest_and_counts_every_record_dropped(emulator,
     ids=["finding the burst", "mid-scan", "turning", "just made", "spooled"],
 )
 def test_a_reset_at_any_point_costs_at_most_the_record_in_hand(
-    emulator, quick, collect, true_sums, after_scans, then_s, survives
+    emulator, quick, collect, after_scans, then_s, survives
 ):
     quick.start()
     emulator.skip(100)
@@ -121,7 +121,9 @@ def test_a_reset_at_any_point_costs_at_most_the_record_in_hand(
     first, *others = collect()
     assert emulator.bench.boots == 2
     assert (first.key, first.body) == (earlier.key, earlier.body)
-    assert [np.array_equal(each.sums, true_sums(each)) for each in others] == [True] * survives
+    assert [np.array_equal(each.sums, emulator.true_sums(each)) for each in others] == [
+        True
+    ] * survives
     quick.start()
     emulator.skip(100)
     assert [record.flags for record in collect()] == [()]

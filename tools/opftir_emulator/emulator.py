@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opftir.errors import OpftirError
+from opftir.node.record import Record
 from opftir_emulator.bench import Bench, Scan
 from opftir_emulator.faults import Fault, known_kind
 from opftir_emulator.line import Line
@@ -131,6 +133,17 @@ class Emulator:
         """The latest measuring scans, as the firmware got them, less those that a fault hit."""
         hit_s = {end_s for end_s, kind in self.rig.hits.copy() if kind == without}
         return [s for s in self.bench.scans.copy() if s.measuring and s.end_s not in hit_s]
+
+    def true_sums(self, record: Record, without: str | None = None) -> NDArray[np.int64]:
+        """What the latest record should hold: each direction's last scans, added up here."""
+        points, burst = record.header["points"], record.header["burst"]
+        sums = np.zeros((2, points), np.int64)
+        for total, direction, count in zip(sums, (1, -1), record.header["scans"], strict=True):
+            scans = [scan for scan in self.scans(without) if scan.direction == direction]
+            for scan in scans[len(scans) - count :]:
+                first = abs(scan.crossings[::direction]).argmin() - burst
+                total += scan.samples[::direction][first : first + points]
+        return sums
 
     def _run(self) -> None:
         try:
