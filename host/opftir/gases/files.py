@@ -109,7 +109,7 @@ def _per_ppm_m(block: Block, ppm_m: float | None, path: Path) -> Floats:
         return block.y / (np.log(10) if "basee" in unit else 1)
     if block.kind in ("interferogram", "single-beam") or block.y_unit == xsc.UNIT:
         raise OpftirError(
-            f"is {block.kind or block.y_unit}, not the absorbance of an amount of gas"
+            f"reads as {block.kind or block.y_unit} data; give absorbance against wavenumber"
         )
     if ppm_m is None:
         raise OpftirError(

@@ -1,6 +1,7 @@
 """The built-in gases whose lines an instrument resolves.
 
-Constants are in cm-1, and band strengths in cm/molecule at 296 K and natural abundance.
+Constants are in cm-1, and band strengths in cm/molecule at 296 K and natural abundance. Those of
+the weaker bands, the highest distortion terms and the line widths are estimates.
 """
 
 from dataclasses import replace
@@ -78,7 +79,7 @@ def _heavy_water() -> list[Transitions]:
         0, (23.4139, 9.1034, 6.4063), quartic, (4e-8, 2e-6, -8e-6, 5e-5, 0, 0, 2e-5), 5e-3
     )
     bend = replace(ground, origin=1403.484, abc=(25.526, 9.238, 6.335))
-    stretch = replace(ground, origin=2723.680, abc=(23.35, 8.82, 6.25))
+    stretch = replace(ground, origin=2723.680, abc=(23.10, 8.93, 6.315))
     return [
         rotor_band(ground, bend, "a", 11).scaled(1.1e-21),
         rotor_band(ground, bend, "b", 11).scaled(1.8e-21),
@@ -208,9 +209,11 @@ def ethylene() -> Lines:
     def state(origin: float, *abc: float) -> Rotor:
         return replace(ground, origin=origin, abc=(abc[0], abc[1], abc[2]))
 
+    # Coriolis coupling to the rock at 826 cm-1 adds to the wag's A and Delta K.
+    wag = Rotor(948.771, (5.015, 1.0010, 0.8295), (1.47e-6, 1.023e-5, 2.5e-4, 2.8e-7, 1.02e-5))
     spins = (7, 3, 3, 3)
     bands = (
-        rotor_band(ground, state(948.771, 4.96, 1.0010, 0.8295), "c", 36, spins).scaled(1.35e-17),
+        rotor_band(ground, wag, "c", 36, spins).scaled(1.35e-17),
         rotor_band(ground, state(1442.443, 4.9245, 1.0075, 0.8265), "a", 30, spins).scaled(1.6e-18),
         rotor_band(ground, state(1888.978, 4.86, 0.992, 0.831), "a", 30, spins).scaled(8e-19),
         rotor_band(ground, state(2988.63, 4.81, 0.9985, 0.8245), "a", 30, spins).scaled(2.2e-18),
