@@ -12,8 +12,10 @@ if TYPE_CHECKING:
 
 MARGIN = const(8)  # Spare samples at each end of a scan: the greatest shift that is mended.
 CLIPPED = const(32700)
-_NEAR = const(1536)  # Counts to either side of the expected place; a mirror rests within this.
-_PROMINENCE = const(16)  # Noise alone bends by up to 10 times its mean step.
+_NEAR = const(1792)  # Counts to either side of the expected place; a mirror rests within this.
+# How far a burst bends, in mean steps of the signal 32 to 96 fringes away from it.
+_PROMINENT = const(12)  # Noise alone reaches 10.
+_UNMISTAKABLE = const(28)  # The beats reach 20.
 
 
 class Burst:
@@ -22,26 +24,38 @@ class Burst:
     def __init__(self, board: "Board", mirror: "Mirror") -> None:
         self._board = board
         self._mirror = mirror
-        self.place: int | None = None
+        self.place = 0
+        self.level = 0.0  # Its height at gain 1, when it last proved true; 0 before then.
+        self._unmistakable = False
         self.gain = 0  # An index into the board's gains.
         self.peak = self._seen = 0
         self._templates = [memoryview(bytearray(2 * TEMPLATE)) for _ in range(2)]
 
     def find(self, scan: memoryview, stride: int, ranging: bool) -> bool:
-        """Look where it was, then everywhere. Each twice, since a flash can spoil a look."""
+        """Look where it was, then everywhere; more than once, since a bird can spoil a look.
+
+        The beats between water lines can pass for a weak burst. So one much weaker than the last
+        must prove to be the sharpest place of all and, unless it is unmistakable, twice.
+        """
         self._board.indicate("search")
-        for attempt in range(4):
-            if attempt < 2 and self.place is None:
-                continue
-            near = self.place if attempt < 2 else self._search(scan)
-            if self.look(scan, stride, near or 0, ranging):
+        near = self.place
+        for _ in range(2 if self.level else 0):
+            found = self.look(scan, stride, near, ranging)
+            if found and 2 * self.peak > self.level * self._board.gains[self.gain]:
                 return True
+        before = None
+        for _ in range(3):
+            near = self._search(scan)
+            again = before is not None and abs(near - before) < 128
+            if self.look(scan, stride, near, ranging) and (self._unmistakable or again):
+                return True
+            before = near
         return False
 
     def learn(self, scan: memoryview, stride: int) -> None:
         """Take templates, straight after `find`. The electronics' delay makes the two differ."""
         self.remember(scan, self._seen, 1)
-        self._mirror.sweep(scan, (self.place or 0) - 256, 512 // stride, stride, -1)
+        self._mirror.sweep(scan, self.place - 256, 512 // stride, stride, -1)
         self.remember(scan, 256 // stride, -1)
 
     def remember(self, scan: memoryview, index: int, direction: int) -> None:
@@ -55,10 +69,8 @@ class Burst:
             self._mirror.sweep(scan, near - _NEAR, count, stride, 1)
             self.peak = kernels.reach(scan, 0, count)
             index = kernels.sharpest(scan, 0, count)
-            quiet = count // 8
-            steps = min(kernels.roughness(scan, at, at + quiet) for at in (0, count - quiet))
-            found = quiet <= index < count - quiet
-            found = found and _bend(scan, index) * quiet > _PROMINENCE * (steps + quiet // 2)
+            prominence = _prominence(scan, index, count, 128 // stride)
+            found, self._unmistakable = prominence > _PROMINENT, prominence > _UNMISTAKABLE
             gain = self._best_gain() if ranging and (found or self.peak >= CLIPPED) else self.gain
             if gain == self.gain:
                 break
@@ -114,6 +126,14 @@ class Burst:
             best = max(best, (_bend(scan, index), low + 4 * index))
             low += 4 * (count - 8)
         return best[1]
+
+
+def _prominence(scan: memoryview, index: int, count: int, block: int) -> float:
+    if not 3 * block <= index < count - 3 * block:
+        return 0
+    starts = (index - 3 * block, index + block)
+    steps = sum(kernels.roughness(scan, first, first + 2 * block) for first in starts)
+    return _bend(scan, index) / (steps / (4 * block) + 0.5)
 
 
 def _bend(scan: memoryview, index: int) -> int:

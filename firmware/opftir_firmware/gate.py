@@ -58,12 +58,16 @@ class Gate:
         """What is wrong with the surveyed scan: "clipped", "flash", "noise" or nothing."""
         if self.height >= CLIPPED:
             return "clipped"
-        if self._wary and self._figures[0] > 4 * self.noise + self.height / 64:
-            return "flash"  # Ten times what light leaks into the dark band.
+        if self._wary and self.flickers():
+            return "flash"
         for index, known in enumerate(self._reference):
             if known and self._figures[index] > known * self._limits[index]:
                 return _CAUSES[index]
         return "clipped" if self.clipped else None
+
+    def flickers(self) -> bool:
+        """Whether the dark band holds far more than light leaks into it, whatever the reference."""
+        return self._figures[0] > 4 * self.noise + self.height / 64
 
     def strike(self) -> bool:
         """Count a scan refused for flash or noise. True if the reference is given up."""

@@ -47,11 +47,11 @@ class Mirror:
         self._board.stop_servo()
         self.moving = False
 
-    def coast(self) -> None:
+    def coast(self, longer_ms: int = 0) -> None:
         """Let go after a fault, and wait until the spring has centred the mirror."""
         self.release()
         start = self._board.ticks_ms()
-        while (self._board.ticks_ms() - start) & 0x3FFFFFFF < _COAST_MS:
+        while (self._board.ticks_ms() - start) & 0x3FFFFFFF < _COAST_MS + longer_ms:
             self._pause(100)
 
     def run_up(self) -> int:
@@ -87,6 +87,7 @@ class Mirror:
         """The last sweep's RMS speed error, and whether the count jumped in it."""
         while self.servo.watching():
             self._pause(2)
+        self._check()  # A mirror that was let go can still coast past the last sample.
         return self.servo.speed_error(self.fringe_hz), self.servo.jumped
 
     def _go(self, place: int) -> None:

@@ -63,7 +63,7 @@ class Recorder:
                 break
             except MirrorError as error:
                 self._fault(str(error))
-                self._mirror.coast()
+                self._mirror.coast(1000 * recoveries)
                 if sum(self._scans) >= settings["scans"]:
                     break
                 if not recoveries:
@@ -75,20 +75,20 @@ class Recorder:
     def align(self, settings: "dict[str, Any]") -> "dict[str, Any]":
         """One short pass over the burst, for the meter. The mirror stays engaged."""
         burst, stride = self._burst, geometry(settings, self._board.laser_cm1)[0]
-        if not self._mirror.moving:
+        scan, ranging = self._sums.arena, settings["gain"] is None
+        first = not self._mirror.moving
+        if first:
             self._engage(settings)
-        ranging = settings["gain"] is None
-        found = burst.look(self._sums.arena, stride, burst.place or 0, ranging)
-        if not found and (burst.place is None or self._looks % 32 == 0):
-            found = burst.find(self._sums.arena, stride, ranging)
-            burst.place = burst.place or 0
+        found = not first and burst.look(scan, stride, burst.place, ranging)
+        if first or (not found and self._looks % 32 == 0):
+            found = burst.find(scan, stride, ranging)
         self._looks += 1
         return {
             "scan": self._looks,
             "peak": burst.peak / 32768,
             "gain": self._board.gains[burst.gain],
             "clipped": int(burst.peak >= CLIPPED),
-            "burst": (burst.place or 0) // stride if found else None,
+            "burst": burst.place // stride if found else None,
             "speed_error": self._mirror.motion()[0],
         }
 
@@ -155,7 +155,7 @@ class Recorder:
     def _scan_once(self, direction: int) -> str | None:
         """Returns why the scan was not added, if it was not."""
         gate, side = self._gate, int(direction < 0)
-        place = (self._burst.place or 0) if self._lit else -self._points // 8 * 4 * self._stride
+        place = self._burst.place if self._lit else -self._points // 8 * 4 * self._stride
         low = place - (self._before + MARGIN) * self._stride
         start_ms = self._clock.now()
         self._mirror.sweep(self._scan, low, self._points + 2 * MARGIN, self._stride, direction)
@@ -174,15 +174,23 @@ class Recorder:
             return signal
         if spoilt := gate.accept(sum(self._scans) <= _YOUNG):
             self._discard(spoilt, 0, 1)
+        if gate.flickers():
+            self._flag("unsteady")
+        self._add(side, shift, speed_error, start_ms, end_ms)
+        return None
+
+    def _add(self, side: int, shift: int, speed_error: float, start_ms: int, end_ms: int) -> None:
+        height = self._gate.height
         if not sum(self._scans):
             self._start_ms, self._peak = start_ms, 0
         self._sums.add(side, MARGIN + shift)
         self._scans[side] += 1
         self._speed_squares[side] += speed_error * speed_error
-        self._peak = max(self._peak, gate.height)
+        self._peak = max(self._peak, height)
+        if self._lit:
+            self._burst.level = height / self._board.gains[self._burst.gain]
         self._end_ms = end_ms
-        self._unchecked = direction > 0
-        return None
+        self._unchecked = side == 0
 
     def _follow_burst(self, direction: int, jumped: bool) -> tuple[int, str | None]:
         """Keep the scan window on the burst. Returns its shift, and any reason to refuse the scan.
@@ -193,7 +201,7 @@ class Recorder:
         burst, index = self._burst, self._before + MARGIN
         expected, self._jumped = jumped or self._jumped, jumped
         shift = burst.match(self._scan, index, direction, self._gate.noise)
-        place = burst.place or 0
+        place = burst.place
         if shift is None:
             # Twice amiss in one direction alone: a flash has spoilt that template.
             alone = not (self._scans[direction < 0] or expected or self._misses)

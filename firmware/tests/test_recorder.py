@@ -51,11 +51,12 @@ class ScriptedMirror:
 def record(firmware, board, clock):
     """Returns the header, and the greatest error of the mean scan in units of its noise."""
 
-    def make(script, scans=8):
+    def make(script, scans=8, records=1):
         sums = firmware.sums.Sums(memoryview(bytearray(40_000)))
         recorder = firmware.recorder.Recorder(board, clock, ScriptedMirror(script), sums, [].append)
         settings = firmware.settings.SETTINGS | {"resolution_cm1": 16, "scans": scans, "gain": 1}
-        header = types.SimpleNamespace(**recorder.record(settings, True, []))
+        for _ in range(records):
+            header = types.SimpleNamespace(**recorder.record(settings, True, []))
         body = b"".join(map(bytes, sums.pieces(8 * header.points)))
         total = np.frombuffer(body, "<i4").reshape(2, -1).sum(axis=0)
         added = max(sum(header.scans), 1)
@@ -112,6 +113,11 @@ def test_a_record_of_one_scan_is_not_made_of_a_flash(record):
 def test_noise_that_stays_is_accepted_in_the_end_and_flagged(record):
     header, _ = record(dict.fromkeys(range(4)) | {"always": "noisy"})
     assert (sum(header.scans), header.flags) == (8, ["unsteady"])
+
+
+def test_flashes_in_every_scan_flag_every_record(record):
+    header, _ = record({"always": "flash"}, records=2)
+    assert header.flags == ["unsteady"]
 
 
 def test_a_record_that_can_never_fill_ends_all_the_same(record):
