@@ -18,7 +18,7 @@ from opftir_emulator.scene import AMBIENT_HPA, AMBIENT_K, AMBIENT_PPM, Scene
 
 FINE_POINTS, COARSE_POINTS = 2**18, 2**15  # Both span 0 to half the laser's wavenumber.
 FINE_STEP_CM1 = HENE_CM1 / 2 / FINE_POINTS
-WAVENUMBER_CM1: Floats = np.arange(COARSE_POINTS) * (HENE_CM1 / 2 / COARSE_POINTS)
+WAVENUMBER_CM1: Floats = np.arange(COARSE_POINTS, dtype=float) * (HENE_CM1 / 2 / COARSE_POINTS)
 FIRST, LAST = round(550 / FINE_STEP_CM1), round(5400 / FINE_STEP_CM1)  # No light falls outside.
 
 

@@ -79,7 +79,7 @@ def _subscriber(broker: Broker) -> Iterator[queue.Queue[bytes]]:
     payloads: queue.Queue[bytes] = queue.Queue()
     client = Client(CallbackAPIVersion.VERSION2)
     client.on_subscribe = lambda *_: payloads.put(b"")
-    client.on_message = lambda _client, _data, message: payloads.put(message.payload)
+    client.on_message = lambda _client, _data, message: payloads.put(bytes(message.payload))
     client.connect(broker.host, broker.port)
     client.subscribe(f"{ROOT}/{NAME}/result", qos=1)
     client.loop_start()
@@ -101,7 +101,7 @@ def _next(payloads: queue.Queue[bytes]) -> bytes:
 
 
 def _first(count: int, payloads: queue.Queue[bytes]) -> list[tuple[Entry, Analysis]]:
-    results = {}  # By number, since QoS 1 may deliver one twice.
+    results: dict[int, tuple[Entry, Analysis]] = {}  # QoS 1 may deliver one twice.
     while len(results) < count:
         entry, analysis = decode_result(NAME, _next(payloads))
         results[entry.number] = (entry, analysis)

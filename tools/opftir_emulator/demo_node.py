@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from opftir.gases.names import plain_name
 from opftir.node.folder import init_node
 from opftir_emulator.optics import DARK_BELOW_CM1
 from opftir_emulator.scene import Scene
@@ -27,7 +28,7 @@ DEFAULT_TARGETS = ["ammonia", "methanol"]
 
 def make_node(folder: Path, scene: Scene) -> None:
     """The scene's gases are the targets, if a region is known for them, and else interferents."""
-    targets = [gas for gas in scene.absorbers if gas in REGIONS_CM1] or DEFAULT_TARGETS
+    targets = [gas for gas in scene.absorbers if plain_name(gas) in REGIONS_CM1] or DEFAULT_TARGETS
     init_node(folder, NAME)
     (folder / "method.toml").write_text(_method(scene, targets), "utf-8")
     (folder / "node.toml").write_text(_settings(scene, targets[0]), "utf-8")
@@ -54,7 +55,9 @@ def _method(scene: Scene, targets: list[str]) -> str:
         table = f"[[{'gas' if gas in targets else 'interferent'}]]\nname = {_quoted(gas)}\n"
         if gas in scene.references:
             table += f"reference = {_quoted(scene.references[gas].absolute())}\n"
-        tables.append(table + (f"regions_cm1 = {REGIONS_CM1[gas]}\n" if gas in targets else ""))
+        if gas in targets:
+            table += f"regions_cm1 = {REGIONS_CM1[plain_name(gas)]}\n"
+        tables.append(table)
     return "\n".join(tables)
 
 
@@ -66,7 +69,8 @@ def _settings(scene: Scene, watched: str) -> str:
     )
     profile = scene.gases.get(watched)
     if isinstance(profile, tuple) and (peak_ppm := max(ppm for _, ppm in profile)):
-        text += f'\n[[alarm]]\ngas = "{watched}"\nabove_ppm = {peak_ppm / 2:.1g}\nrecords = 2\n'
+        text += f"\n[[alarm]]\ngas = {_quoted(watched)}\n"
+        text += f"above_ppm = {peak_ppm / 2:.1g}\nrecords = 2\n"
     return text
 
 

@@ -113,7 +113,9 @@ class Emulator:
         """Wait in real time for something to come true, unless the emulator fails first."""
         start = time.monotonic()
         while not done():
-            self._check()
+            if not self._thread.is_alive():
+                self._check()
+                raise OpftirError("the emulator is not running; use it in a `with` block")
             if timeout_s is not None and time.monotonic() - start > timeout_s:
                 raise TimeoutError(f"waited {timeout_s:g} s in vain")
             self._thread.join(0.005)
@@ -156,5 +158,3 @@ class Emulator:
         failure, self._failure = self._failure, None
         if failure is not None:
             raise failure
-        if self._thread.ident is None:
-            raise OpftirError("the emulator has not been started; use it in a `with` block")

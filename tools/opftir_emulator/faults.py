@@ -77,6 +77,8 @@ class Fault:
                 f"{self.kind}'s size {self.size:g} is out of range; "
                 f"give 0 to {largest:g} ({meaning})"
             )
+        if not (0 <= self.chance <= 1 and self.duration_s >= 0 and self.after_scans >= 0):
+            raise OpftirError("give a chance from 0 to 1, and no duration_s or after_scans below 0")
         if (self.kind == "gas-cell") != (self.gas is not None):
             raise OpftirError('a gas-cell needs gas = "NAME", and no other kind takes one')
 

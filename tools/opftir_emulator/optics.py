@@ -76,7 +76,7 @@ def _planck(temperature_k: float) -> Floats:
     """A black body's radiance, as a multiple of that at 1000 cm-1."""
     v = np.maximum(WAVENUMBER_CM1, 1)
     radiance = v**3 / np.expm1(SECOND_RADIATION_CM_K * v / temperature_k)
-    return radiance / float(radiance[AT_1000])
+    return np.asarray(radiance / radiance[AT_1000])
 
 
 @functools.lru_cache(maxsize=4)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -29,15 +29,14 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption("--instrument-baud", metavar="N", type=int, help="its speed, if it is a UART")
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_load_initial_conftests(parser: pytest.Parser) -> Generator[None, object, object]:
+@pytest.hookimpl(hookwrapper=True)
+def pytest_load_initial_conftests(parser: pytest.Parser) -> Iterator[None]:
     """Take the name --port last, and only if it is free: other projects may have their own."""
-    result = yield
+    yield
     with contextlib.suppress(ValueError, argparse.ArgumentError):
         parser.getgroup("opftir").addoption(
             "--port", dest="instrument_port", metavar="PORT", help="short for --instrument-port"
         )
-    return result
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -119,6 +118,8 @@ def _borrowed_board(port: str, baud: int | None) -> Iterator[Instrument]:
 
 def _assert_no_unexpected_fault(request: pytest.FixtureRequest, instrument: Instrument) -> None:
     expected = {name for mark in request.node.iter_markers("expects_faults") for name in mark.args}
-    faults = instrument.status().faults
+    faults = dict(instrument.status().faults)
+    if instrument.hello.reset_cause == "watchdog":  # Which has wiped the counts.
+        faults["watchdog"] = 1
     if unexpected := {name: n for name, n in faults.items() if n and name not in expected}:
         pytest.fail(f"the instrument reports unexpected faults: {unexpected}", pytrace=False)

@@ -27,7 +27,7 @@ CHARGER_STEP_S = 60.0
 def settle(level: float, rail: str, on: bool, seconds: float) -> float:
     """How warmed up a part is, 0 to 1, after that long with its rail on or off."""
     remaining = 0.01 ** (seconds / (WARM_UP_S if on else COOL_DOWN_S)[rail])
-    return float(on) + (level - on) * remaining
+    return float(on + (level - on) * remaining)
 
 
 class Supply:

@@ -11,6 +11,8 @@ import numpy as np
 
 from opftir.errors import OpftirError, nearest
 from opftir.formats.settings import Within, load_settings
+from opftir.formats.text import read_text
+from opftir.gases.names import plain_name
 from opftir_emulator.faults import Fault
 
 READY_SCENES = Path(__file__).with_name("scenes")
@@ -68,6 +70,9 @@ class Scene:
         _check("pressure_hpa", self.pressure_hpa, 300, 1200)
         for name, profile in self.gases.items():
             _check(f"gases: {name}", profile, 0, 1e6)
+        for one, other in itertools.combinations(self.gases, 2):
+            if plain_name(one) == plain_name(other):
+                raise OpftirError(f"gases: {one} and {other} are the same gas; keep one")
         for name in self.references:
             if name not in self.absorbers:
                 known = nearest(name, self.absorbers)
@@ -77,7 +82,7 @@ class Scene:
     def absorbers(self) -> tuple[str, ...]:
         """Every gas that is ever in the beam."""
         in_cells = (fault.gas for fault in self.faults if fault.gas)
-        return tuple(dict.fromkeys([*self.gases, *AMBIENT_PPM, *in_cells]))
+        return tuple(dict.fromkeys([*self._profiles, *in_cells]))
 
     def value(self, profile: Profile, time_s: float) -> float:
         if isinstance(profile, int | float):
@@ -88,8 +93,12 @@ class Scene:
         )
 
     def ppm(self, time_s: float) -> dict[str, float]:
-        profiles = {**AMBIENT_PPM, **self.gases}
-        return {name: self.value(profile, time_s) for name, profile in profiles.items()}
+        return {name: self.value(profile, time_s) for name, profile in self._profiles.items()}
+
+    @property
+    def _profiles(self) -> dict[str, Profile]:
+        given = set(map(plain_name, self.gases))
+        return {**self.gases, **{gas: ppm for gas, ppm in AMBIENT_PPM.items() if gas not in given}}
 
 
 def _check(name: str, profile: Profile, low: float, high: float) -> None:
@@ -102,14 +111,13 @@ def _check(name: str, profile: Profile, low: float, high: float) -> None:
 
 
 def ready_scenes() -> list[str]:
-    return sorted(folder.name for folder in READY_SCENES.iterdir() if folder.is_dir())
+    return sorted(path.stem for path in READY_SCENES.glob("*.toml"))
 
 
-def scene_file(name_or_path: str | Path) -> Path:
-    """A ready scene's file, or the path as given."""
+def _scene_file(name_or_path: str | Path) -> Path:
     name, path = str(name_or_path).lower(), Path(name_or_path)
     if name in ready_scenes() and not path.is_file():
-        return READY_SCENES / name / "scene.toml"
+        return READY_SCENES / f"{name}.toml"
     if not path.exists():
         names = ", ".join(ready_scenes())
         raise OpftirError(f"{path}: no such scene; give a TOML file, or one of {names}")
@@ -117,4 +125,9 @@ def scene_file(name_or_path: str | Path) -> Path:
 
 
 def load_scene(name_or_path: str | Path) -> Scene:
-    return load_settings(Scene, scene_file(name_or_path))
+    """A TOML file, or a ready scene by its name."""
+    path = _scene_file(name_or_path)
+    scene = load_settings(Scene, path)
+    if not read_text(path).strip():
+        raise OpftirError(f"{path}: is empty; for plain air, use the ready scene 'clean'")
+    return scene

@@ -76,3 +76,14 @@ def test_a_flash_shorter_than_a_scan_spoils_that_scan_alone():
     before, during, after = scan(rig), scan(rig), scan(rig)
     assert abs(during - before).max() > 500
     assert abs(after - before).max() < 20
+
+
+def test_a_fault_can_wait_for_some_scans():
+    rig = running()
+    rig.inject(Fault("blocked-beam", after_scans=2))
+    assert [scan(rig).max() > 1000 for _ in range(3)] == [True, True, False]
+
+
+def test_a_brown_out_between_two_looks_is_not_missed():
+    rig = running(faults=(Fault("brown-out", start_s=100, duration_s=0.001),))
+    assert [rig.take_outage(), rig.take_outage()] == [True, False]

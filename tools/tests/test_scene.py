@@ -31,6 +31,10 @@ def test_points_are_joined_by_lines_held_at_the_ends_and_repeated(written, encod
     assert [scene.ppm(t)["ammonia"] for t in (0, 15, 99, 115)] == [0, 1, 2, 1]
 
 
+def test_water_by_another_name_takes_the_place_of_the_ambient_water(written):
+    assert written("[gases]\nH2O = 5000").ppm(0) == {"H2O": 5000, "carbon-dioxide": 420}
+
+
 def test_a_fault_starts_grows_and_ends(written):
     (fog,) = written(TEXT).faults
     assert [fog.size_at(t) for t in (9, 15, 39, 40)] == [0, 0.125, 0.25, 0]
@@ -41,6 +45,8 @@ def test_a_fault_starts_grows_and_ends(written):
     [
         ("lenght_m = 3", "did you mean 'length_m'"),
         ("temperature_k = 20", "temperature_k: 20 is out of range"),
+        ("", "is empty"),
+        ("[gases]\nammonia = 1\nNH3 = 2", "the same gas"),
         ("format = 2", "format: 2 will not do"),
         ("[gases]\nammonia = -1", "ammonia: -1 is out of range"),
         ("[gases]\nammonia = []", "rising times"),
