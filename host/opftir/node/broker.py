@@ -128,6 +128,8 @@ class Broker:
                 f"{self.name}: cannot reach the broker ({cause}); check the URL and the network"
             ) from error
         connection: Any = client.socket()
+        if connection is None:  # The broker has hung up already.
+            raise self._unanswered("")
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _check(self, answers: list[ReasonCode], complaints: str) -> None:

@@ -154,34 +154,39 @@ class _Collector:
         """Store one message, and give back its result if it holds a new one."""
         if len(payload) > MAX_MESSAGE_BYTES:
             raise ValueError(f"it has {len(payload)} bytes, and the limit is {MAX_MESSAGE_BYTES}")
-        archive, (node, kind) = self._archive, split_topic(topic)
-        if kind == "result":
-            sent, analysis = decode_result(node, payload)
-            last = archive.last_number(node)
-            if entry := archive.add_record(sent):
-                if entry.number > last + 1:
-                    log.warning(GAP, node, last + 1, entry.number - 1, last + 1)
-                archive.add_result(entry, analysis)
-                return [(entry, analysis)]
+        node, kind = split_topic(topic)
+        if kind != "result":
+            _take_notice(self._archive, node, kind, payload)
+            return []
+        sent, analysis = decode_result(node, payload)
+        last = self._archive.last_number(node)
+        if (entry := self._archive.add_record(sent)) is None:
             self._repeated += 1
-        elif kind == "health":
-            for check in notices.decode_checks(node, payload):
-                archive.log(check)
-        elif kind == "status":
-            if payload:  # An empty one only clears what the broker retained.
-                archive.set_status(node, notices.decode(payload))
-        elif kind == "method":
-            method = notices.decode_notice(MethodText, node, notices.decode(payload))
-            if method != MethodText.of(method.text, method.checksums, method.software):
-                raise ValueError("its id does not match its content")
-            archive.put_method(method)
-        elif kind == "event":
-            archive.log(notices.decode_notice(Event, node, notices.decode(payload)))
-        elif archive.log(alarm := notices.decode_notice(Alarm, node, notices.decode(payload))):
-            log.warning("%s: alarm %s: %.100a", node, "on" if alarm.active else "off", alarm.name)
-        return []
+            return []
+        if entry.number > last + 1:
+            log.warning(GAP, node, last + 1, entry.number - 1, last + 1)
+        self._archive.add_result(entry, analysis)
+        return [(entry, analysis)]
 
     def _report(self) -> None:
         self._report_at_s = time.monotonic() + REPORT_EVERY_S
         counts = self.stored, self._repeated, self._skipped
         log.info("stored %d results; ignored %d repeats; skipped %d bad messages", *counts)
+
+
+def _take_notice(archive: Archive, node: str, kind: str, payload: bytes) -> None:
+    if kind == "health":
+        for check in notices.decode_checks(node, payload):
+            archive.log(check)
+    elif kind == "status":
+        if payload:  # An empty one only clears what the broker retained.
+            archive.set_status(node, notices.decode(payload))
+    elif kind == "method":
+        method = notices.decode_notice(MethodText, node, notices.decode(payload))
+        if method != MethodText.of(method.text, method.checksums, method.software):
+            raise ValueError("its id does not match its content")
+        archive.put_method(method)
+    elif kind == "event":
+        archive.log(notices.decode_notice(Event, node, notices.decode(payload)))
+    elif archive.log(alarm := notices.decode_notice(Alarm, node, notices.decode(payload))):
+        log.warning("%s: alarm %s: %.100a", node, "on" if alarm.active else "off", alarm.name)

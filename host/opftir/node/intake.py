@@ -36,7 +36,7 @@ def archived(
 
 def _time_s(record: Record, now_s: float, restamp: bool) -> tuple[float, bool]:
     stamped_s = record.time.timestamp() if record.time else 0.0
-    if record.age_s is not None and (restamp or stamped_s < EARLIEST_S):
+    if record.age_s is not None and (stamped_s < EARLIEST_S or (restamp and now_s >= EARLIEST_S)):
         return max(now_s - record.age_s, 0), now_s >= EARLIEST_S
     return (stamped_s, True) if stamped_s >= EARLIEST_S else (now_s, False)
 

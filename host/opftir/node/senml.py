@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import cbor2
 
+from opftir.errors import OpftirError
 from opftir.node.averages import Means
 from opftir.node.codec import EveryTagRefused
 from opftir.node.entries import MEASUREMENT, Analysis, Entry, Finding, moment, seconds, split_flags
@@ -73,6 +74,8 @@ def decode_result(node: str, payload: bytes) -> tuple[Entry, Analysis]:
         if numbers["format"] != FORMAT:
             raise ValueError(f"format {numbers['format']:g} is newer than this opftir; upgrade it")
         return _result(node, time_s, numbers, texts)
+    except OpftirError as error:
+        raise ValueError(str(error)) from error
     except KeyError as error:
         raise ValueError(f"it lacks {error}") from error
     except (TypeError, AttributeError, OverflowError, RecursionError, cbor2.CBORError) as error:

@@ -38,6 +38,7 @@ class Uploader(threading.Thread):
         self._interrupt = threading.Event()
         self._retry = Retry(LONGEST_PAUSE_S)
         self._delivered: set[int] = set()  # Acknowledged, but still to be deleted.
+        self._online = False
         self._last_ack_s = time.monotonic()
 
     def update(self, retained: Mapping[str, bytes]) -> None:
@@ -52,7 +53,8 @@ class Uploader(threading.Thread):
         self._last_ack_s = time.monotonic()
         self._interrupt.set()
         while not stop.is_set() and outbox.next_in_turn(archive, 1, ()):
-            patience_s = UNREACHABLE_WAIT_S if self._retry.cause else DRAIN_WAIT_S
+            failing = self._retry.cause and not self._online
+            patience_s = UNREACHABLE_WAIT_S if failing else DRAIN_WAIT_S
             if time.monotonic() - self._last_ack_s > patience_s:
                 log.info("%d messages wait in the outbox for the next run", outbox.backlog(archive))
                 return
@@ -85,17 +87,19 @@ class Uploader(threading.Thread):
         def acknowledged(_client: object, _data: object, packet: int, *_: object) -> None:
             if (row := in_flight.pop(packet, None)) is not None:
                 self._delivered.add(row)
+            self._retry.succeeded()  # Only now: a broker may connect and at once hang up.
             self._last_ack_s = time.monotonic()
             self._news.set()
 
         client.on_publish = acknowledged
         with self._broker.connected(client):
             log.info("%s: connected", self._broker.name)
-            self._retry.succeeded()
+            self._online = True
             try:
                 self._send_until_stopped(archive, client, in_flight)
                 self._say_goodbye(client, in_flight)
             finally:
+                self._online = False
                 self._forget_delivered(archive)
 
     def _send_until_stopped(

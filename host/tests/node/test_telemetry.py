@@ -1,0 +1,187 @@
+"""From the outbox through a real broker, to a plain subscriber or to the collector."""
+
+import json
+import threading
+from contextlib import contextmanager
+
+import jinja2
+import pytest
+
+from opftir.node import outbox
+from opftir.node.archive import Archive
+from opftir.node.broker import BrokerSettings
+from opftir.node.collector import collect
+from opftir.node.database import DiskFullError
+from opftir.node.entries import Alarm, CheckValue, Event
+from opftir.node.reader import ArchiveReader
+from opftir_emulator.broker import Broker
+
+
+def values(payload):
+    return {each["n"]: each.get("v", each.get("vs")) for each in json.loads(payload)}
+
+
+def backlog(node):
+    with ArchiveReader(node.folder) as archive:
+        return outbox.backlog(archive)
+
+
+@pytest.fixture
+def central(tmp_path):
+    return tmp_path / "central"
+
+
+@pytest.fixture
+def collecting(central):
+    @contextmanager
+    def running(broker):
+        stop, ready, got = threading.Event(), threading.Event(), []
+        options = {"stop": stop, "on_ready": ready.set, "on_result": lambda e, _: got.append(e)}
+        thread = threading.Thread(
+            target=collect, args=(central, BrokerSettings(broker.url)), kwargs=options
+        )
+        thread.start()
+        try:
+            assert ready.wait(60)
+            yield got
+        finally:
+            stop.set()
+            thread.join()
+
+    return running
+
+
+def test_an_unreachable_broker_is_one_line_and_loses_nothing(node, broker, subscribe, opftir):
+    node.measure(0.5, 1.0)
+    broker.stop()
+    result = opftir("run", node.folder, "--mqtt", broker.url, "--count", 0)
+    (line,) = [line for line in result.stderr.splitlines() if "warning" in line]
+    assert (result.exit_code, f"{broker.url}: cannot reach the broker" in line) == (0, True)
+    broker.start()
+    heard = subscribe(broker)
+    node.run(mqtt=broker.url)
+    first, second = map(values, heard.on("result", 2))
+    assert (first["record"], second["record"], backlog(node)) == (1, 2, 0)
+    assert second["gas/ammonia/ppm"] == pytest.approx(1.0, 0.04)
+    assert second["5-minute/ammonia/ppm"] == pytest.approx(0.75, 0.04)
+    assert second["5-minute/ammonia/completeness"] == 0.4
+    assert {message.qos for message in heard.messages} == {1}
+
+
+def test_an_alarm_overtakes_a_backlog_that_keeps_its_order(node, broker, subscribe):
+    node.invent(*range(200))
+    with Archive(node.folder) as archive:
+        outbox.resend(archive, 1, "json")
+        outbox.announce(archive, Alarm(node.noon, "leak", True, "gas", "over"))
+    heard = subscribe(broker)
+    node.run(mqtt=broker.url)
+    assert [values(each)["record"] for each in heard.on("result", 200)] == list(range(1, 201))
+    assert heard.messages[0].topic == "opftir/north/alarm"
+
+
+def test_the_status_is_retained_and_says_that_the_node_was_stopped(node, broker, subscribe):
+    node.measure(0.5)
+    node.run(mqtt=broker.url)
+    status = json.loads(subscribe(broker).on("status", 1)[0])
+    assert (status["online"], status["state"], status["record"]) == (False, "stopped", 1)
+
+
+def test_home_assistants_templates_find_their_values(new_node, broker, subscribe):
+    node = new_node("{{ 7*7 }}/#")
+    node.set(home_assistant=True)
+    node.append('[[alarm]]\ngas = "ammonia"\nabove_ppm = 1\nrecords = 1\nname = "\'] }}"')
+    node.measure(2)
+    node.run(mqtt=broker.url)
+    heard = subscribe(broker)
+    configs = list(map(json.loads, heard.on("config", 5)))
+    state, status = (json.loads(heard.on(kind, 1)[0]) for kind in ("state", "status"))
+    shown = {
+        c["name"]: jinja2.Template(c["value_template"]).render(value_json=state) for c in configs
+    }
+    assert float(shown["ammonia"]) == pytest.approx(2, 0.04)
+    assert (shown["'] }}"], shown["Health"]) == ("ON", "OFF")
+    assert (
+        jinja2.Template(configs[0]["availability_template"]).render(value_json=status) == "offline"
+    )
+    assert configs[0]["state_topic"] in {message.topic for message in heard.messages}
+
+
+@pytest.mark.parametrize("kind", [None, "amqtt"])
+def test_a_fleet_arrives_whole_and_once_each(node, new_node, kind, collecting, central, eventually):
+    other = new_node("<script>/+")
+    other.set(encoding="cbor")
+    node.measure(0.5, 1.0)
+    other.measure(2.0)
+    with Archive(node.folder) as archive:
+        outbox.announce(archive, Event(node.noon, "note", "cleaned the mirror"))
+        outbox.announce(archive, Alarm(node.noon, "fog", True, "health", "dim"))
+        outbox.announce_checks(archive, [CheckValue(node.noon, "mine", 2e-4, passed=True)])
+    with Broker(kind) as broker, collecting(broker) as got:
+        node.run(mqtt=broker.url)
+        node.run(mqtt=broker.url, resend_from=1)
+        other.run(mqtt=broker.url)
+        eventually(lambda: len(got) >= 3)
+    with ArchiveReader(central) as archive:
+        assert list(archive.results()) == other.read("results") + node.read("results")
+        for table in ("events", "alarms", "methods"):
+            assert list(getattr(archive, table)()) == node.read(table)
+        assert [check.value for check in archive.checks(name="mine")] == [2e-4]
+        assert archive.status("north")["state"] == "stopped"
+
+
+def test_a_node_that_starts_again_from_record_one_is_not_taken_for_a_repeat(
+    node, new_node, broker, collecting, eventually
+):
+    with collecting(broker) as got:
+        for each in (node, new_node("north")):
+            each.invent(1.0)
+            each.run(mqtt=broker.url, resend_from=1)
+        eventually(lambda: len(got) == 2)
+    assert [entry.source for entry in got] == ["north#1", "north#1"]
+
+
+def test_bad_messages_are_logged_and_skipped(
+    node, broker, subscribe, collecting, eventually, caplog
+):
+    node.invent(1.0, 2.0)
+    bad = [
+        ("opftir/x/result", b"\xff\x00"),
+        ("opftir/x/result", b" " * 300_000),
+        ("opftir/x/alarm", b'{"format": 1}'),
+        ("opftir/x/status", b'{"format": 1, "battery_v": NaN}'),
+        ("opftir/x/health", b'{"format": 1, "checks": [3]}'),
+        ("opftir/x/method", b'{"format":1,"id":"0","text":"","checksums":{},"software":"x"}'),
+        ("opftir/%FF/result", b"[]"),
+        ("opftir/%0A/status", b'{"format": 1}'),
+    ]
+    with collecting(broker) as got:
+        sender = subscribe(broker).client
+        for topic, payload in bad:
+            sender.publish(topic, payload, qos=1).wait_for_publish()
+        node.run(mqtt=broker.url, resend_from=2)
+        eventually(lambda: got)
+    assert caplog.text.count("skipped a message") == len(bad)
+    assert "records 1 to 1 have not come" in caplog.text
+
+
+def test_a_message_that_could_not_be_stored_is_delivered_again(
+    node, collecting, eventually, monkeypatch, caplog
+):
+    add_result, failures = Archive.add_result, [DiskFullError("the disk is full")]
+
+    def full_once(*arguments):
+        if failures:
+            raise failures.pop()
+        return add_result(*arguments)
+
+    node.invent(1.0)
+    monkeypatch.setattr(Archive, "add_result", full_once)
+    with Broker("mosquitto") as broker, collecting(broker) as got:
+        node.run(mqtt=broker.url, resend_from=1)
+        eventually(lambda: got)
+    assert "the disk is full (the broker keeps the messages)" in caplog.text
+
+
+def test_a_nodes_folder_is_not_collected_into(node, broker, opftir):
+    node.invent(1.0)
+    assert "collect into another" in opftir("collect", node.folder, "--mqtt", broker.url).stderr
