@@ -16,6 +16,16 @@ def archived(
     record: Record, now_s: float, weather: WeatherSource, restamp: bool = False, damage: str = ""
 ) -> tuple[Entry, Raw | None]:
     """With `restamp`, the controller's clock is doubted, and the record is timed by its age."""
+    try:
+        return _archived(record, now_s, weather, restamp, damage)
+    except (TypeError, ValueError, OverflowError):  # Unstored, it would block all that follow.
+        cause = "its header is malformed; run `opftir deploy`"
+        return Entry(moment(now_s), record.key, flags=(TIME_UNCERTAIN,), rejection=cause), None
+
+
+def _archived(
+    record: Record, now_s: float, weather: WeatherSource, restamp: bool, damage: str
+) -> tuple[Entry, Raw | None]:
     raw, rejection = (None, damage) if damage else _raw(record)
     time_s, certain = _time_s(record, now_s, restamp)
     # The weather file's time is by this computer's clock, which the controller's may not follow.
@@ -28,7 +38,7 @@ def archived(
         interval_s or None,
         seen.weather,
         _housekeeping(record) | seen.others,
-        record.flags + seen.flags + (() if certain else (TIME_UNCERTAIN,)),
+        tuple(map(str, record.flags)) + seen.flags + (() if certain else (TIME_UNCERTAIN,)),
         rejection,
     )
     return entry, raw

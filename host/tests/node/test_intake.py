@@ -32,6 +32,7 @@ def test_what_is_stored_is_each_directions_mean_scan_in_full_scales():
     [
         (record(body=b"", scans=[0, 0], flags=["blocked"]), "no scan (blocked)"),
         (record(points=3), "points is missing or wrong"),
+        (record(interval_s="soon"), "malformed"),
     ],
 )
 def test_a_record_with_nothing_usable_is_still_kept_with_its_cause(bad, cause):
