@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from opftir.errors import OpftirError, concerning
 from opftir.formats import delimited, hitran, jcamp, omnic, opus, spc, xsc
 from opftir.formats.block import Block
@@ -26,14 +28,15 @@ WRITERS: dict[str, Callable[[Sequence[Block]], bytes]] = {
 
 def read_blocks(path: Path) -> list[Block]:
     """A file's curves, with the numbers as stored and in stored order."""
-    with concerning(path):
+    # Damage can make any float, and what is not finite is refused by name when it is used.
+    with concerning(path), np.errstate(invalid="ignore", over="ignore"):
         content = read_bytes(path)
         if (samples := whole_numbers(content)) is not None:
             return [delimited.samples_block(samples)]
-        if opus.is_opus(content):
-            return opus.read_opus(path, content)
         if content.startswith(GZIP_MAGIC):
             content = _unzipped(content)
+        if opus.is_opus(content):
+            return opus.parse_opus(content)
         if omnic.is_omnic(content):
             return omnic.parse_omnic(content)
         if spc.is_spc(content):

@@ -4,7 +4,6 @@ import re
 import struct
 from collections.abc import Iterator, Mapping
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,54 +41,77 @@ def is_opus(content: bytes) -> bool:
     return content.startswith(MAGIC)
 
 
-def read_opus(path: Path, content: bytes) -> list[Block]:
-    import brukeropus
+def parse_opus(content: bytes) -> list[Block]:
+    from brukeropus.file.block import pair_data_and_status_blocks
+    from brukeropus.file.data import Data, DataSeries
 
     try:
-        _check_whole(content)
-        file = brukeropus.read_opus(path)
-        curves = [getattr(file, key) for key in file.all_data_keys]
-        curves.sort(key=lambda curve: curve.block.start)
-        primary = next(
-            (key for key in KINDS if key in file.all_data_keys and _kind(key, file)), None
-        )
-        return [block for curve in curves for block in _blocks(curve, file, primary)]
+        sections = list(_sections(content))
+        sample = {k: v for each in sections if each.is_sm_param() for k, v in each.data.items()}
+        background = {k: v for each in sections if each.is_rf_param() for k, v in each.data.items()}
+        curves = []
+        for data, status in pair_data_and_status_blocks(sections):  # The newest comes first.
+            check_size(status.data["npt"])
+            key = data.get_data_key().partition("_")[0]
+            settings = sample | background if key.endswith("rf") else sample
+            curve = (DataSeries if data.is_data_series() else Data)(data, status, key, 0)
+            curves.append((curve, settings, _kind(key, settings)))
+        usable = [curve for curve, _, kind in curves if kind]
+        primary = min(usable, key=lambda curve: list(KINDS).index(curve.key), default=None)
+        blocks = [block for each in curves[::-1] for block in _blocks(*each, each[0] is primary)]
     except OpftirError:
         raise
     except Exception as error:  # The package lets damage surface as whatever it causes.
-        raise OpftirError(
-            f"this OPUS file is damaged ({type(error).__name__}); copy or save it again"
-        ) from error
+        raise OpftirError("this OPUS file is damaged; copy or save it again") from error
+    check_size(sum(block.y.size for block in blocks), len(blocks))
+    return blocks
 
 
-def _check_whole(content: bytes) -> None:
-    """The package would read a file that is cut short, and leave out what is missing."""
+def _sections(content: bytes) -> Iterator[Any]:
+    """The data and the parameters, parsed. The package's own walk would skip what is cut off."""
+    from brukeropus.file.block import FileBlock
+    from brukeropus.file.parse import get_block_type
+
     start, _, count = struct.unpack_from("<3I", content, 12)
+    room = 2 * len(content)  # Sections that overlap must not multiply the file in memory.
     for index in range(count):
-        _, words, offset = struct.unpack_from("<3I", content, start + 12 * index)
-        if offset + 4 * words > len(content):
+        code, words, offset = struct.unpack_from("<3I", content, start + 12 * index)
+        room -= 4 * words
+        if offset + 4 * words > len(content) or room < 0:
             raise OpftirError("this OPUS file is cut short; copy it again")
+        section = FileBlock(content, get_block_type(code), 4 * words, offset)
+        if section.is_param():
+            _check_parameters(section.bytes)
+        if section.is_param() or section.is_data() or section.is_data_series():
+            section.parse()
+            if section.parse_error:
+                raise ValueError(section.parse_error)
+            yield section
 
 
-def _settings(key: str, file: Any) -> dict[str, Any]:
-    background = dict(file.rf_params.items()) if "rf" in key else {}
-    return dict(file.params.items()) | background
+def _check_parameters(section: bytes) -> None:
+    """A negative length would send the package round in circles for ever."""
+    at = 0
+    while at < len(section) and not section.startswith(b"END", at):
+        (words,) = struct.unpack_from("<6xh", section, at)
+        if words < 0:
+            raise ValueError(words)
+        at += 8 + 2 * words
 
 
-def _kind(key: str, file: Any) -> Kind | None:
-    kind = KINDS.get(key.partition("_")[0])
-    if kind == "interferogram" and _settings(key, file).get("lfl"):
+def _kind(key: str, settings: Mapping[str, Any]) -> Kind | None:
+    if KINDS.get(key) == "interferogram" and settings.get("lfl"):
         return None  # Sampled in a higher folding zone, so its transform would be aliased.
-    return kind
+    return KINDS.get(key)
 
 
-def _blocks(curve: Any, file: Any, primary: str | None) -> Iterator[Block]:
-    settings, own = _settings(curve.key, file), dict(curve.params.items())
-    kind = _kind(curve.key, file)
-    check_size(curve.y.size)
+def _blocks(
+    curve: Any, settings: Mapping[str, Any], kind: Kind | None, primary: bool
+) -> Iterator[Block]:
+    own = dict(curve.params.items())
     # A backward scan is stored only if a good one was made.
     both = settings.get("aqm") in BOTH_DIRECTIONS and settings.get("gbw", 1) > 0
-    optics = _optics(settings, kind == "interferogram" and curve.key == primary)
+    optics = _optics(settings, kind == "interferogram" and primary)
     for y in np.atleast_2d(curve.y):
         yield Block(
             curve.x,
@@ -101,7 +123,7 @@ def _blocks(curve: Any, file: Any, primary: str | None) -> Iterator[Block]:
             optics=optics,
             time=_time(own),
             directions=2 if kind == "interferogram" and both else 1,
-            primary=curve.key == primary,
+            primary=primary,
         )
 
 

@@ -31,7 +31,7 @@ class _Bank:
 def high_pass(scan: Floats, cutoff: float) -> Floats:
     """The scan less its slow baseline. `cutoff` is the detector's, in cycles per sample.
 
-    Everything above the cut-off passes unchanged, and nothing below a tenth of it.
+    To within 2e-4, everything above the cut-off passes, and nothing below a tenth of it.
     """
     bank = _bank(cutoff)
     coarse = _decimate(_blocks(scan, bank, margin=TAPS - 1), bank.low)

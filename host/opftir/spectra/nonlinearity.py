@@ -78,4 +78,5 @@ def _probes(size: int, cutoff: float) -> Floats:
     """Columns that measure a segment's spectrum across the empty band."""
     x = np.arange(size) - size // 2
     angles = 2 * np.pi * np.outer(x, np.linspace(*EMPTY_BAND, PROBES) * cutoff)
-    return np.hstack((np.cos(angles), np.sin(angles))) * _taper(size)[:, None]
+    waves: Floats = np.hstack((np.cos(angles), np.sin(angles)))
+    return waves * _taper(size)[:, None]

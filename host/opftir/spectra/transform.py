@@ -178,6 +178,6 @@ def _weights(name: str, reach: float) -> Singles:
 
 @functools.lru_cache(maxsize=4)
 def _axis(size: int, rate_cm1: float) -> Floats:
-    axis = np.arange(size // 2 + 1) * (rate_cm1 / size)
+    axis = np.arange(size // 2 + 1, dtype=np.float64) * (rate_cm1 / size)
     axis.flags.writeable = False  # Every spectrum of a series shares it.
     return axis

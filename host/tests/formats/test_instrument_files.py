@@ -137,6 +137,14 @@ def test_a_damaged_header_never_causes_a_traceback(data, tmp_path_factory, name,
         assert read_measurements(path)
 
 
+def test_an_opus_parameter_of_negative_length_is_refused_not_looped_over(data, tmp_path):
+    content = bytearray((data / WHOLE[1]).read_bytes())
+    struct.pack_into("<h", content, content.index(b"APF\0") + 6, -4)
+    (tmp_path / "a").write_bytes(content)
+    with pytest.raises(OpftirError, match="damaged"):
+        read_blocks(tmp_path / "a")
+
+
 def test_big_endian_sixteen_bit_spc_is_scaled_by_its_exponent(tmp_path):
     header = struct.pack(">BBBbIddIBB", 1, 0x4C, 0, 3, 2, 1000, 1001, 1, 1, 2).ljust(544, b"\0")
     (tmp_path / "a").write_bytes(header + struct.pack(">2h", 2**14, -(2**13)))

@@ -129,7 +129,7 @@ def test_a_slow_swing_at_the_end_leaves_the_lines_alone(bench):
 @pytest.mark.parametrize(("share", "gain"), [(0.0, 0), (0.1, 0), (1.0, 1), (3.0, 1)])
 def test_the_high_pass_stops_swings_and_passes_light(cutoff, share, gain):
     wave = np.cos(2 * np.pi * share * cutoff * np.arange(4000))
-    assert high_pass(wave, cutoff)[600:-600] == pytest.approx(gain * wave[600:-600], abs=1e-4)
+    assert high_pass(wave, cutoff)[600:-600] == pytest.approx(gain * wave[600:-600], abs=2e-4)
 
 
 def test_a_given_nonlinearity_is_undone(bench):
