@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from opftir.node.link import RefusedError
 from opftir.spectra.transform import single_beam
 from opftir.spectra.types import Optics
 from opftir_emulator.scene import Hardware, Scene
@@ -109,7 +110,13 @@ def test_the_gain_follows_the_light_and_cancels_in_the_interferogram(emulator, q
 
 
 def test_with_the_source_off_a_record_holds_little_light(warm):
-    lit, dark = warm.measure(), warm.measure(source=False)
+    lit = warm.measure()
+    try:
+        dark = warm.measure(source=False)
+    except RefusedError as refusal:
+        if refusal.code != "unavailable" or warm.hello.board == "bench":
+            raise
+        pytest.skip(str(refusal))
     assert dark.accepted == 4
     assert np.ptp(dark.interferogram().scans) < np.ptp(lit.interferogram().scans) / 2
 

@@ -110,10 +110,11 @@ def _first(count: int, payloads: queue.Queue[bytes]) -> list[tuple[Entry, Analys
 
 def _tally(entry: Entry) -> str:
     figures = entry.housekeeping
-    refused = {
-        name.removeprefix("rejected_"): n for name, n in figures.items() if "rejected" in name
-    }
-    left_out = "".join(f", {count:g} left out ({cause})" for cause, count in refused.items())
+    left_out = "".join(
+        f", {count:g} left out ({name.removeprefix('rejected_')})"
+        for name, count in figures.items()
+        if name.startswith("rejected_")
+    )
     return f"{figures['scans']:g} scans{left_out}"
 
 

@@ -46,9 +46,13 @@ def test_the_same_arguments_give_the_same_numbers_and_another_time_other_noise()
     assert not np.array_equal(first, later)
 
 
-def test_a_weak_line_has_the_area_that_its_strength_gives(beam, lined):
-    at = np.arange(980, 1020, 0.01)
-    area_cm1 = -np.log10(beam(lined)(at) / beam(VACUUM)(at)).sum() * 0.01
+def test_a_weak_line_has_the_area_that_its_strength_gives(lined):
+    def coarse_beam(scene):  # From the two-sided part alone, which needs no phase correction.
+        return abs(np.fft.rfft(observe(scene).interferogram.scans[0][:1025] * np.hanning(1025)))
+
+    at_cm1 = np.fft.rfftfreq(1025, 1 / 15798)
+    absorbance = -np.log10(coarse_beam(lined) / coarse_beam(VACUUM))
+    area_cm1 = absorbance[abs(at_cm1 - 1000) < 150].sum() * at_cm1[1]
     assert area_cm1 == pytest.approx(1e-19 * 1.0768e15 * 0.1, rel=0.01)
 
 
