@@ -20,7 +20,7 @@ class Gate:
         self._count = count
         self._burst = burst
         self._block = 128 // stride  # 32 fringes: passes about 50 to 350 cm-1.
-        self._quarter = min(count // 4, 16384)
+        self._quarter = count // 4
         # The index of a short scan scatters more than the published 1.3 allows for.
         self._limits = (3.0, 3.0, max(1.3, 1 + 7 / self._quarter**0.5))
         self._reference = [0.0, 0.0, 0.0]
@@ -40,7 +40,9 @@ class Gate:
         count, burst, block = self._count, self._burst, self._block
         self.height = kernels.reach(scan, burst - block, burst + block)
         self.clipped = kernels.reach(scan, 0, count) >= CLIPPED
-        self.noise = kernels.roughness(scan, count - self._quarter, count) / self._quarter + 0.5
+        starts = range(count - 4 - self._quarter, count - 4, 2048)
+        hiss = sum(kernels.hiss(scan, first, min(first + 2048, count - 4)) for first in starts)
+        self.noise = hiss / (6.7 * self._quarter) + 0.5  # In ADC counts RMS, if it is white.
         wings = max(
             kernels.dark_peak(scan, 0, burst - 3 * block, block),
             kernels.dark_peak(scan, burst + 3 * block, count, block),
@@ -61,7 +63,9 @@ class Gate:
         if self._wary and self.flickers():
             return "flash"
         for index, known in enumerate(self._reference):
-            if known and self._figures[index] > known * self._limits[index]:
+            figure = self._figures[index]
+            just_noise = index < 2 and figure < 2.5 * self.noise  # Which fills the dark band too.
+            if known and figure > known * self._limits[index] and not just_noise:
                 return _CAUSES[index]
         return "clipped" if self.clipped else None
 

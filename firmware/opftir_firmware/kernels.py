@@ -93,6 +93,18 @@ def roughness(scan: ptr16, first: int, end: int) -> int:
 
 
 @micropython.viper
+def hiss(scan: ptr16, first: int, end: int) -> int:
+    """The summed size of the fourth difference, which little light passes. Up to 2048 samples."""
+    total = 0
+    while first < end:
+        fourth = scan[first] + scan[first + 4] + 6 * scan[first + 2]
+        fourth -= (scan[first + 1] + scan[first + 3]) << 2
+        total += fourth if fourth > 0 else 0 - fourth
+        first += 1
+    return total
+
+
+@micropython.viper
 def sharpest(scan: ptr16, first: int, end: int) -> int:
     """Where the signal bends most, which a slow swell cannot mimic."""
     most = -1

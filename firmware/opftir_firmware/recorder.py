@@ -115,10 +115,12 @@ class Recorder:
 
     def _scan_all(self, wanted: int) -> None:
         self._misses, clips, direction = _MISSES, 0, 1
+        had = 0  # Scans in the sums when the burst was last sought.
         while sum(self._scans) < wanted and self._passes_left:
             if max(self._misses, clips) >= _MISSES:
-                if not self._acquire(clips > 0):
+                if not self._acquire(clips > 0, had == sum(self._scans) < wanted // 2):
                     return
+                had = sum(self._scans)
                 self._misses, clips, direction = 0, 0, 1
             self._passes_left -= 1
             cause = self._scan_once(direction)
@@ -127,7 +129,7 @@ class Recorder:
             clips = clips + 1 if cause == "clipped" else 0
             direction = -direction
 
-    def _acquire(self, clipping: bool) -> bool:
+    def _acquire(self, clipping: bool, stuck: bool) -> bool:
         """Get ready to scan. False, with a flag, if there is nothing worth scanning."""
         burst = self._burst
         if self._lit:
@@ -135,10 +137,13 @@ class Recorder:
             ranging = self._ranging and (clipping or not sum(self._scans))
             found = burst.find(self._scan, self._stride, ranging)
             if burst.gain != gain:
+                self._passes_left += sum(self._scans) if burst.gain < gain else 0
                 self._discard("clipped", 0, 1)  # One record has one gain.
             if not found or (clipping and burst.peak >= CLIPPED):
                 self._flag("clipped" if burst.peak >= CLIPPED else "blocked")
                 return False
+            if stuck:  # It is there, yet no longer like the one in the sums.
+                self._discard("burst", 0, 1)
             if not sum(self._scans):
                 burst.learn(self._scan, self._stride)
         key = (self._points, self._stride, burst.gain, self._lit)
@@ -177,6 +182,8 @@ class Recorder:
         if gate.flickers():
             self._flag("unsteady")
         self._add(side, shift, speed_error, start_ms, end_ms)
+        # Smoke changes the burst's shape from scan to scan.
+        self._burst.remember(self._scan, self._before + MARGIN + shift, direction)
         return None
 
     def _add(self, side: int, shift: int, speed_error: float, start_ms: int, end_ms: int) -> None:

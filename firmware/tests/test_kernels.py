@@ -52,6 +52,7 @@ def test_the_figures_of_a_scan_equal_numpys(run, codes):
     code = """result = [
         kernels.reach(scan, 3, 990),
         kernels.roughness(scan, 3, 990),
+        kernels.hiss(scan, 0, 996),
         kernels.sharpest(scan, 0, 1000),
         kernels.product(scan, 5, scan, 100, 4),
     ]"""
@@ -59,6 +60,7 @@ def test_the_figures_of_a_scan_equal_numpys(run, codes):
     assert run(code, codes) == [
         abs(codes[3:990] - 32768).max(),
         abs(np.diff(codes[3:990])).sum(),
+        abs(np.diff(codes, 4)).sum(),
         abs(np.convolve(codes, [-1, 0, 2, 0, -1], "valid")).argmax() + 2,
         steps[5:36] @ steps[100:131],
     ]
@@ -91,6 +93,7 @@ kernels.widen(body, 8, 0, low, high, 0)
 kernels.reverse(scan, 999)
 kernels.reach(scan, 0, 1000)
 kernels.roughness(scan, 0, 1000)
+kernels.hiss(scan, 0, 996)
 kernels.sharpest(scan, 0, 1000)
 kernels.dark_peak(scan, 0, 1000, 32)
 kernels.product(scan, 0, scan, 1, 4)
