@@ -44,11 +44,7 @@ STALE = Scene(
     {"water": 6_000},
     temperature_k=280,
     pressure_hpa=1025,
-    faults=(
-        Fault("laser-drift", size=100),
-        Fault("misalignment", size=0.2),
-        Fault("smoke", size=0.05),
-    ),
+    faults=(Fault("laser-drift"), Fault("misalignment"), Fault("smoke", size=0.1)),
 )
 CONTAMINATED = replace(TODAY, gases={"ammonia": 0.03, "diethyl-ether": 0.12, "water": 20_000})
 EMULATED_METHOD = """

@@ -9,7 +9,7 @@ from typing import get_args
 from opftir.analysis.fit_table import checksums_of, read_recording
 from opftir.errors import OpftirError
 from opftir.quant.method import Method
-from opftir.quant.recipe import BackgroundKind, Estimator, StandardsOnly
+from opftir.quant.recipe import BackgroundKind, Estimator
 from opftir.quant.results import Weather
 
 VARIANT_COLUMNS = ("fit", "background", "shift_cm1")
@@ -62,8 +62,9 @@ def variants(
     Shifts multiply only the shifting method, and imply it.
     """
     if every:
-        bare = any(isinstance(gas.reference, StandardsOnly) for gas in method.absorbers)
-        estimators = estimators or (("linear",) if bare else ("modelled", "linear"))
+        estimators = estimators or (
+            ("linear",) if method.lacks_references else ("modelled", "linear")
+        )
         backgrounds = backgrounds or [
             kind for kind in get_args(BackgroundKind) if kind != "measured" or method.fit.measured
         ]

@@ -11,7 +11,7 @@ from opftir.quant.judging import is_dark
 from opftir.quant.line_shape import LineShape, smear_of
 from opftir.quant.method import Method
 from opftir.quant.modelled import Observed, Setting, Solution
-from opftir.quant.recipe import StandardsOnly
+from opftir.quant.recipe import Estimator
 from opftir.quant.regions import ROOM_AIR, Region, fine_step_at, lay_region, merged
 from opftir.quant.results import Flag, Result, Weather
 from opftir.quant.suitability import reference_flags
@@ -118,8 +118,8 @@ class Analyzer:
         for region in fit.regions:
             if is_dark(measured.spectrum.values[region.points], measured.noise):
                 raise OpftirError(f"the background ({sources}) has no light in {region}; check it")
-        bare = any(isinstance(gas.reference, StandardsOnly) for gas in method.absorbers)
-        recipe = replace(method.fit, estimator="linear" if bare else "modelled", background="shift")
+        estimator: Estimator = "linear" if method.lacks_references else "modelled"
+        recipe = replace(method.fit, estimator=estimator, background="shift")
         shifting = Analyzer(replace(method, fit=recipe, stray_light=None))._fit(measured, setting)
         for found in shifting.result(measured, setting).amounts:
             if found.ppm_m is not None and Flag.BELOW_MDL not in found.flags:

@@ -76,46 +76,28 @@ class Calibration:
         ]
         laid = lay_region(window.span_cm1, referenced, beam, fine_step_at(setting.air.pressure_hpa))
         self._model, self._computed = laid.model, laid.gases
-        axis = laid.model.axis
-        self.stretch_a_point = axis.step_cm1 / float(laid.model.wavenumber_cm1.mean())
+        self.stretch_a_point = laid.model.axis.step_cm1 / float(laid.model.wavenumber_cm1.mean())
         self.reach = min(math.ceil(STRETCH_SOUGHT / self.stretch_a_point), laid.model.margin_points)
         self._peaks = [self._fine(gas, STANDARD_AIR, 0).max() + 1e-300 for gas in laid.gases]
         self._levels = [
             recipe.reference_ppm_m.get(gas.name) or self._likely_ppm_m(gas, peak)
             for gas, peak in zip(laid.gases, self._peaks, strict=True)
         ]
-
-        places = (
-            np.arange(-self.reach, axis.size + self.reach) + np.arange(PHASES)[:, None] / PHASES
-        )
-        x = axis.start_cm1 + axis.step_cm1 * places.T.ravel()
         ratioed = recipe.background in ("measured", "synthetic")
-        terms = np.array(standards.calibrated(window.span_cm1, x, self.quadratic, ratioed))
-        strongest = standards.amounts.max(axis=0, initial=0)
-        absorbs = np.ptp(terms[0], axis=1) * strongest > FAINTEST
-        absorbs |= np.isin(standards.names, [gas.name for gas in window.targets])
-        self._measured = terms.reshape(2, len(absorbs), *places.T.shape)[:, absorbs]
-        self._strongest = strongest[absorbs]
+        names, strongest, self._measured = self._from_standards(standards, window, ratioed)
+        # The amounts at which the references are rendered, and the strongest standards.
+        self.usual_ppm_m: Floats = np.array([*self._levels, *strongest])
+        self._top_ppm_m = np.array([*np.multiply(self._levels, QUADRATIC_LEVELS[1]), *strongest])
 
-        names = [gas.name for gas in laid.gases] + np.array(standards.names)[absorbs].tolist()
         by_name = {gas.name: gas for gas in method.absorbers}
-        gases = tuple(by_name[name] for name in names)
-        bands = self.terms(STANDARD_AIR)[0, 0, :, self.reach : self.reach + axis.size]
-        region = replace(laid, gases=gases, targets=window.targets, bands=bands)
-        shift_cm1 = window.shift_cm1 or min(
-            suggest_shift_cm1(detrended(bands[gases.index(gas)]), axis.step_cm1)
-            for gas in window.targets
-        )
-        if recipe.background == "shift":
-            steps = max(round(shift_cm1 / axis.step_cm1), 1)
-            region = refiltered(region, shift_taps(steps), steps)
-        self.region: Region = background.applied_to(region)
-        # The amounts at which the references were rendered, or the strongest standards.
-        self.usual_ppm_m: Floats = np.array([*self._levels, *self._strongest])
-        self._top_ppm_m = np.array(
-            [*np.multiply(self._levels, QUADRATIC_LEVELS[1]), *self._strongest]
-        )
-        self.trusted_ppm_m = {gas.name: self._trusted(gases.index(gas)) for gas in window.targets}
+        gases = tuple(by_name[name] for name in [*(gas.name for gas in laid.gases), *names])
+        terms = self.terms(STANDARD_AIR)[0, ..., self.reach : self.reach + laid.model.axis.size]
+        region = replace(laid, gases=gases, targets=window.targets, bands=terms[0])
+        shifting = recipe.background == "shift"
+        self.region = _shifted(region, window) if shifting else background.applied_to(region)
+        self.trusted_ppm_m = {
+            gas.name: self._trusted(gases.index(gas), terms) for gas in window.targets
+        }
 
     def terms(self, air: Air) -> Floats:
         """By phase, then K or Q, then gas. A standard follows only the air's density."""
@@ -130,15 +112,28 @@ class Calibration:
                     computed[phase, 1, index] = (chords[1] - chords[0]) / (amounts[1] - amounts[0])
                 computed[phase, 0, index] = chords[0] - amounts[0] * computed[phase, 1, index]
         density = air.absorbance_per_cm2 / STANDARD_AIR.absorbance_per_cm2
-        measured = (
-            np.moveaxis(self._measured, -1, 0) * np.array([density, density**2])[:, None, None]
-        )
+        measured = self._measured * np.array([density, density**2])[:, None, None]
         return np.concatenate([computed, measured], axis=2)
 
     def squares(self, amounts: Floats) -> tuple[Floats, Floats]:
         """c^2 and its slope. Outside the calibration it goes on straight, and so never turns."""
         held = np.minimum(np.maximum(amounts, 0), self._top_ppm_m)
         return held * (2 * amounts - held), 2 * held
+
+    def _from_standards(
+        self, standards: Standards, window: Window, need_baseline: bool
+    ) -> tuple[list[str], Floats, Floats]:
+        """The gases that absorb here, their strongest standards, and their K and Q by phase."""
+        axis = self._model.axis
+        places = np.arange(-self.reach * PHASES, (axis.size + self.reach) * PHASES) / PHASES
+        x = axis.start_cm1 + axis.step_cm1 * places
+        terms = np.array(standards.calibrated(window.span_cm1, x, self.quadratic, need_baseline))
+        strongest = standards.amounts.max(axis=0, initial=0)
+        absorbs = np.ptp(terms[0], axis=1) * strongest > FAINTEST
+        absorbs |= np.isin(standards.names, [gas.name for gas in window.targets])
+        by_phase = terms.reshape(2, len(absorbs), len(x) // PHASES, PHASES)[:, absorbs]
+        names = [name for name, here in zip(standards.names, absorbs, strict=True) if here]
+        return names, strongest[absorbs], np.moveaxis(by_phase, -1, 0)
 
     def _likely_ppm_m(self, gas: Gas, peak: float) -> float:
         ambient = AMBIENT_PPM.get(plain_name(gas.name), 0) * self._setting.length_m
@@ -158,17 +153,14 @@ class Calibration:
         lost = self._model.blurred(lost, beyond, moved * self.stretch_a_point)
         return np.asarray(-np.log1p(np.maximum(lost, -0.999)) / LN10)
 
-    def _trusted(self, index: int) -> Span:
+    def _trusted(self, index: int, terms: Floats) -> Span:
         """The readings between which the calibration holds."""
         if index >= len(self._computed):
             return -math.inf, BEYOND_STANDARDS * float(self.usual_ppm_m[index])
         amounts, taps = LADDER * BENDING_DEPTH / self._peaks[index], self.region.taps
         fine = self._fine(self._computed[index], STANDARD_AIR, self._levels[index])
         true = detrended(filtered(self._seen(np.outer(amounts, fine)), taps))
-        terms = self.terms(STANDARD_AIR)[
-            0, :, index, self.reach : self.reach + self._model.axis.size
-        ]
-        straight, bent = detrended(filtered(terms, taps))
+        straight, bent = detrended(filtered(terms[:, index], taps))
         squares = self.squares(amounts[:, None])[0][:, index]
         taken = np.outer(amounts, straight) + np.outer(squares, bent)
         read = np.sum(true * taken, axis=1) / np.sum(taken**2, axis=1)
@@ -177,6 +169,15 @@ class Calibration:
             return 0.0, 0.0
         low, high = (amounts * read)[good[[0, -1]]]
         return float(low) if good[0] else -math.inf, float(high)
+
+
+def _shifted(region: Region, window: Window) -> Region:
+    """Unlike a weighted fit, this one gains from a shift as long as a broad band is wide."""
+    step_cm1 = region.model.axis.step_cm1
+    bands = (detrended(region.bands[region.gases.index(gas)]) for gas in region.targets)
+    shift_cm1 = window.shift_cm1 or min(suggest_shift_cm1(band, step_cm1) for band in bands)
+    steps = max(round(shift_cm1 / step_cm1), 1)
+    return refiltered(region, shift_taps(steps), steps)
 
 
 def straight_lines(size: int) -> Floats:

@@ -7,7 +7,7 @@ from typing import Literal
 from opftir.errors import OpftirError, nearest
 from opftir.gases.reference import Reference
 from opftir.quant.beam import Span
-from opftir.quant.recipe import Recipe
+from opftir.quant.recipe import Recipe, StandardsOnly
 from opftir.quant.results import Weather
 from opftir.spectra.types import Interferogram, Optics, Spectrum
 
@@ -91,3 +91,8 @@ class Method:
     @property
     def absorbers(self) -> tuple[Gas, ...]:
         return self.gases + self.interferents
+
+    @property
+    def lacks_references(self) -> bool:
+        """Whether some gas is known only from standards, which the modelled fit cannot use."""
+        return any(isinstance(gas.reference, StandardsOnly) for gas in self.absorbers)

@@ -1,6 +1,5 @@
 """K-matrix calibration: each gas's absorbance per ppm*m, from the user's own standards."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +14,12 @@ from opftir.quant.synthetic import synthetic_background
 from opftir.spectra.types import Floats, Spectrum
 
 INDEPENDENT = 0.01  # Of a column of amounts: the share that no mix of the others may mimic.
+LEVELS_APART = 0.1  # The same for the squares: amounts must differ by a quarter or so.
 DARKEST = 1e-4  # Of a standard's brightest point in the region.
-DISAGREEMENT = 0.25  # Of a standard's own signal.
+DISAGREEMENT, FAINT_ABSORBANCE = (
+    0.25,
+    1e-3,
+)  # A share of the signal, and a miss too small to matter.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,30 +59,33 @@ class Standards:
     ) -> tuple[Floats, Floats]:
         """K and Q at these wavenumbers, a row for each gas: absorbance = K c + Q c^2.
 
-        Where the amounts allow it, as a blank does, the instrument's response is a term of the
-        calibration. Otherwise it stays in K for the filter to remove, or with `need_baseline`
-        each single beam is ratioed to a synthetic background.
+        With a blank among them, the instrument's response is a term of the calibration. Otherwise
+        it stays in K for the filter to remove, or with `need_baseline` each single beam is ratioed
+        to a synthetic background.
         """
         count = len(self.names)
         if not count:
             return np.empty((0, len(x))), np.empty((0, len(x)))
         spectra = np.array([self._absorbance(index, span, x) for index in range(len(self.beams))])
-        design, squared = self.amounts, []
+        design = self.amounts
+        squared: list[int] = []
         for index in range(count if quadratic else 0):
             wider = np.column_stack([design, self.amounts[:, index] ** 2])
-            if _stands_out(wider, -1):
+            if _stands_out(wider, -1, LEVELS_APART):
                 design, squared = wider, [*squared, index]
             else:
                 warn(f"{self.names[index]} has too few standards for a quadratic term; it has none")
-        if _stands_out(wider := np.column_stack([design, self.unratioed]), -1):
-            design = wider
+        if self.unratioed[~self.amounts.any(axis=1)].any():
+            design = np.column_stack([design, self.unratioed])
         elif need_baseline:
-            for index in np.flatnonzero(self.unratioed):
+            for index in np.flatnonzero(self.unratioed).tolist():
                 spectra[index] -= synthetic_background(self.beams[index], x)
         spectra -= spectra.mean(axis=1, keepdims=True)  # A beam's brightness says nothing.
         scale = np.linalg.norm(design, axis=0)
         terms = np.linalg.lstsq(design / scale, spectra)[0] / scale[:, None]
-        _warn_of_disagreement(self.sources, spectra, design @ terms, x)
+        lag = min(round(2 * self.beams[0].line_shape.resolution_cm1 / (x[1] - x[0])), len(x) // 4)
+        if _disagree(spectra, design @ terms, max(lag, 1)):
+            warn("the standards disagree; check their ppm_m, or set quadratic = true")
         curvature = np.zeros((count, len(x)))
         curvature[squared] = terms[count : count + len(squared)]
         return terms[:count], curvature
@@ -105,23 +111,15 @@ def _density(standard: Standard, method: Method) -> float:
     return air.absorbance_per_cm2 / STANDARD_AIR.absorbance_per_cm2
 
 
-def _stands_out(design: Floats, index: int) -> bool:
+def _stands_out(design: Floats, index: int, share: float = INDEPENDENT) -> bool:
     columns = design / (np.linalg.norm(design, axis=0) + 1e-300)
     own, others = columns[:, index], np.delete(columns, index, axis=1)
-    return bool(np.linalg.norm(own - others @ np.linalg.lstsq(others, own)[0]) > INDEPENDENT)
+    return bool(np.linalg.norm(own - others @ np.linalg.lstsq(others, own)[0]) > share)
 
 
-def _warn_of_disagreement(
-    sources: Sequence[str], spectra: Floats, fitted: Floats, x: Floats
-) -> None:
-    """A mistyped amount shows as a standard that the rest cannot account for."""
-    lag = len(x) // 20 + 1
+def _disagree(spectra: Floats, fitted: Floats, lag: int) -> bool:
+    """A mistyped amount shows as a standard that the calibration cannot account for."""
     sizes, misses = (
         np.std(rows[:, lag:] - rows[:, :-lag], axis=1) for rows in (spectra, spectra - fitted)
     )
-    worst = int(np.argmax(misses))
-    if misses[worst] > max(DISAGREEMENT * np.median(sizes), 2e-3):
-        warn(
-            f"the standards disagree near {x.mean():.0f} cm-1, {sources[worst]} most; "
-            "check their ppm_m, or set quadratic = true"
-        )
+    return bool(np.any(misses > np.maximum(DISAGREEMENT * sizes, FAINT_ABSORBANCE)))

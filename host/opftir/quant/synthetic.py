@@ -13,8 +13,7 @@ from opftir.spectra.types import Floats
 MARGIN_CM1 = 30.0  # A broad band may fill its region, so clear points are sought beyond it too.
 TURN_CM1 = 70.0  # The curve may make one more turn in each stretch this wide.
 CLEAR_SIGMAS = 2.0
-ABSORBING_WEIGHT = 1e-3  # Enough to hold the curve where no point is clear.
-MOST_ROUNDS = 30
+ROUNDS = 8  # At each degree.
 LIT_SIGMAS = 10
 
 
@@ -43,11 +42,14 @@ def _through(beam: Beam, x: Floats, points_cm1: Sequence[float]) -> Floats:
         if not light.size or light.mean() < LIT_SIGMAS * beam.noise:
             raise OpftirError(f"there is no light at {point:g} cm-1; move that synthetic point")
         levels.append(-np.log10(light.mean()))
-    return np.asarray(CubicSpline(points_cm1, levels, bc_type="natural")(x))
+    return np.asarray(CubicSpline(points_cm1, levels)(x))
 
 
 def _envelope(beam: Beam, x: Floats) -> Floats:
-    """A polynomial, refitted until only points that lie on it within the noise have a say."""
+    """A polynomial, refitted with less and less say for the points that absorb.
+
+    It starts stiff, since a supple curve would rise into a broad band and stay there.
+    """
     points, near = beam.axis.within(x[0] - MARGIN_CM1, x[-1] + MARGIN_CM1)
     light, places = (
         beam.spectrum.values[points][:: beam.stride],
@@ -57,11 +59,10 @@ def _envelope(beam: Beam, x: Floats) -> Floats:
     middle, half = (places[-1] + places[0]) / 2, (places[-1] - places[0]) / 2
     degree = min(2 + int(2 * half / TURN_CM1), len(places) // 8)
     shapes = chebyshev.chebvander((places - middle) / half, degree)
-    clear = np.ones(len(places), bool)
-    for _ in range(MOST_ROUNDS):
-        weighted = shapes.T * (np.where(clear, 1, ABSORBING_WEIGHT) / seen.noise**2)
-        curve = np.linalg.solve(weighted @ shapes, weighted @ seen.values)
-        before, clear = clear, seen.values - shapes @ curve < CLEAR_SIGMAS * seen.noise
-        if np.array_equal(before, clear):
-            break
+    clearness = np.ones(len(places))
+    for terms in np.repeat(np.arange(min(3, degree + 1), degree + 2), ROUNDS):
+        weighted = shapes.T[:terms] * (clearness / seen.noise**2)
+        curve = np.linalg.solve(weighted @ shapes[:, :terms], weighted @ seen.values)
+        above = np.maximum(seen.values - shapes[:, :terms] @ curve, 0) / seen.noise
+        clearness = 1 / (1 + (above / CLEAR_SIGMAS) ** 2)
     return np.asarray(chebyshev.chebval((x - middle) / half, curve))

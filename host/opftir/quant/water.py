@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import fft
+from scipy.interpolate import CubicSpline
 
 from opftir.errors import OpftirError, warn
 from opftir.gases.measured import MeasuredReference, measured_reference
@@ -22,7 +23,7 @@ from opftir.quant.synthetic import MARGIN_CM1, synthetic_background
 from opftir.spectra.types import Floats, Spectrum
 
 SKIRT_CM1, SKIRT_RESOLUTIONS = 25.0, 12  # Kept on each side of a region, for the lines' wings.
-FAINTEST_WINDOW = 0.1  # Undoing the apodization multiplies no noise by more than one over this.
+FAINTEST_WINDOW = 0.01  # Undoing the apodization multiplies no noise by more than one over this.
 DARKEST = 0.01
 FINENESS = 4
 ALIKE_WITHIN_K = 10.0
@@ -100,7 +101,7 @@ class WaterReference:
         beyond = min(round(MARGIN_CM1 / grid.step_cm1), int(grid.start_cm1 / grid.step_cm1 / 2))
         wide = Grid(grid.start_cm1 - beyond * grid.step_cm1, grid.step_cm1, grid.size + 2 * beyond)
         stretch = float(np.median([fit.stretch for fit in result.regions]))
-        light = light_at(beam, wide.wavenumber_cm1 / (1 + stretch))
+        light = light_at(beam, wide.wavenumber_cm1)
 
         model = ForwardModel(wide, beam.line_shape, ())
         found = {each.gas: each for each in (*result.amounts, *result.interferents)}
@@ -108,12 +109,15 @@ class WaterReference:
         for gas in self._others:
             if (ppm_m := found[gas.name].ppm_m) and Flag.BELOW_MDL not in found[gas.name].flags:
                 depth += ppm_m * gas.reference.computed(model.fine, air)
-        light /= np.maximum(1 + model.blurred(np.expm1(-LN10 * depth)), DARKEST)
+        light /= np.maximum(1 + model.blurred(np.expm1(-LN10 * depth), stretch=stretch), DARKEST)
 
         cleared = Beam(Spectrum(wide.wavenumber_cm1, light), wide, beam.line_shape)
         background = synthetic_background(cleared, grid.wavenumber_cm1)
         seen = light[beyond : beyond + grid.size] * 10**background
-        return _unblurred(seen, grid, beam.line_shape)
+        # Moved only now: between a beam's own points, a spline would lose the finest detail.
+        x = Grid(grid.start_cm1, grid.step_cm1 / FINENESS, grid.size * FINENESS).wavenumber_cm1
+        curve = CubicSpline(x * (1 + stretch), _unblurred(seen, grid, beam.line_shape))
+        return np.asarray(np.nan_to_num(curve(x, extrapolate=False)))
 
 
 def _unblurred(transmittance: Floats, grid: Grid, line_shape: LineShape) -> Floats:
