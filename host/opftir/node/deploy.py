@@ -29,18 +29,15 @@ class Deployment:
     kept_config: bool
 
 
-def stop_firmware(port: str, timeout_s: float = 3.0) -> bool:
-    """Ask the firmware to leave the board at the REPL. False if no firmware answers."""
-    with contextlib.closing(Link(port, timeout_s=timeout_s)) as link:
+def _stop_firmware(port: str, timeout_s: float) -> None:
+    """Ask the firmware, if any answers, to leave the board at the REPL."""
+    link = Link(port, timeout_s=timeout_s)
+    with contextlib.closing(link), contextlib.suppress(LinkError):
         try:
-            try:
-                boot = link.request("hello", {})["boot"]
-            except RefusedError:
-                boot = RESCUE_BOOT
-            link.request("repl", {"boot": boot})
-        except LinkError:
-            return False
-    return True
+            boot = link.request("hello", {})["boot"]
+        except RefusedError:
+            boot = RESCUE_BOOT
+        link.request("repl", {"boot": boot})
 
 
 @contextlib.contextmanager
@@ -50,7 +47,7 @@ def raw_repl(port: str, timeout_s: float = 3.0) -> Iterator[Any]:
     from mpremote.transport import TransportError
     from mpremote.transport_serial import SerialTransport
 
-    stop_firmware(port, timeout_s)
+    _stop_firmware(port, timeout_s)
     try:
         board = SerialTransport(port, timeout=timeout_s)
         with contextlib.closing(board.serial):
@@ -66,7 +63,7 @@ def raw_repl(port: str, timeout_s: float = 3.0) -> Iterator[Any]:
 def _enter(board: Any, port: str) -> None:
     from mpremote.transport import TransportError
 
-    for _ in range(2):  # The firmware may still be finishing a scan, with Ctrl-C off.
+    for _ in range(3):  # With Ctrl-C still off, the firmware may be saving a record to flash.
         with contextlib.suppress(TransportError), contextlib.redirect_stdout(io.StringIO()):
             board.enter_raw_repl(timeout_overall=board.serial.timeout)
             return
@@ -74,6 +71,12 @@ def _enter(board: Any, port: str) -> None:
         f"{port}: no MicroPython prompt; install MicroPython from micropython.org/download, "
         "or ground the board's REPL pin and cycle its power"
     )
+
+
+def enter_repl(port: str, timeout_s: float = 3.0) -> None:
+    """Leave a board at MicroPython's prompt until its next reset."""
+    with raw_repl(port, timeout_s) as board:
+        board.exit_raw_repl()
 
 
 def deploy(

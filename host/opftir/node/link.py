@@ -20,6 +20,7 @@ DEFAULT_BAUD = 921600
 RESEND_S, BACK_OFF = 1.0, 1.5  # A busy instrument should not come back to a heap of repeats.
 RESEND_AFTER_DAMAGE_S = 0.1
 READ_S = 0.05
+EMPTY_REPLIES = 10  # With no chunk and no damage: the device has no more of that body to give.
 OPEN_REMEDIES = {
     errno.ENOENT: "no such port; plug the instrument in, or see what `opftir doctor` finds",
     errno.EACCES: "permission denied; join the group that owns it (usually dialout)",
@@ -84,15 +85,15 @@ class Link:
 
     def fetch(self, transfer: Transfer) -> None:
         """Fill a transfer, asking again for whatever is damaged on the way."""
-        give_up = time.monotonic() + self.timeout_s
-        while missing := transfer.missing_bytes:
+        give_up, empty_replies = time.monotonic() + self.timeout_s, 0
+        while (missing := transfer.missing_bytes) and empty_replies < EMPTY_REPLIES:
             damaged = self.damaged_frames
             self._exchange("read", transfer.arguments, transfer.add)
             if transfer.missing_bytes < missing:
-                give_up = time.monotonic() + self.timeout_s
+                give_up, empty_replies = time.monotonic() + self.timeout_s, 0
+            elif self.damaged_frames == damaged:
+                empty_replies += 1
             elif time.monotonic() > give_up:
-                if self.damaged_frames == damaged:
-                    return  # The line is clean, so the device has no more of this body to give.
                 raise LinkError(f"{self.port}: no chunk arrives intact; check the cable")
 
     def await_notice(self, wait_s: float) -> bool:

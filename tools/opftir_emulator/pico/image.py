@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from opftir.errors import OpftirError, require_extra
-from opftir.node.board_config import BoardConfig, Rails, default_config_path, load_board_config
+from opftir.node.board_config import (
+    BoardConfig,
+    Rails,
+    board_text,
+    default_config_path,
+    load_board_config,
+)
 from opftir_emulator.line import Line
 from opftir_emulator.pico.wiring import Interferometer
 
@@ -26,10 +32,12 @@ def image_path() -> Path:
     return Path(os.environ[IMAGE_VARIABLE])
 
 
-def quick_config() -> BoardConfig:
+def quick_config(travel_mm: float = 1.5, max_fringe_hz: int = 40_000) -> BoardConfig:
     """The usual wiring with no warm-up, a short travel and a slow PWM, each costly to emulate."""
     config = load_board_config(default_config_path())
-    mirror = dataclasses.replace(config.mirror, travel_mm=1.5, pwm_hz=2000)
+    mirror = dataclasses.replace(
+        config.mirror, travel_mm=travel_mm, max_fringe_hz=max_fringe_hz, pwm_hz=2000
+    )
     return dataclasses.replace(config, mirror=mirror, rails=Rails())
 
 
@@ -38,9 +46,9 @@ def _read_ring_oscillator(offset: int) -> int:
 
 
 class PicoImage:
-    """Runs in a thread, tens of times slower than a Pico. `flash` is an earlier run's."""
+    """Runs in a thread, tens of times slower than a Pico."""
 
-    def __init__(self, image: Path, config: BoardConfig, flash: bytes | None = None) -> None:
+    def __init__(self, image: Path, config: BoardConfig) -> None:
         require_extra("dev", "rp2040py")
         from rp2040py.device.bootrom import BOOTROM_B1
         from rp2040py.device.load_flash import load_uf2
@@ -53,8 +61,6 @@ class PicoImage:
         self.chip.logger = ConsoleLogger(LogLevel.ERROR)
         self.chip.load_bootrom(BOOTROM_B1)
         load_uf2(image, self.chip)
-        if flash:
-            self.chip.flash[:] = flash
         self.chip.core.pc = FLASH_START
         # Its ring oscillator is the chip's only source of chance, and rp2040py's stands still.
         self.chip.peripherals[RING_OSCILLATOR].read_uint32 = _read_ring_oscillator
@@ -62,6 +68,8 @@ class PicoImage:
 
         self._folder = tempfile.TemporaryDirectory()
         self.port = str(Path(self._folder.name) / "pico")
+        self.config_path = Path(self._folder.name) / "board.toml"
+        self.config_path.write_text(board_text(config))
         self._line = Line(Path(self.port), lambda _: 0.0)
         self._to_host, self._to_pico = bytearray(), bytearray()
         self._room = 0

@@ -33,9 +33,9 @@ class SamplingBench:
         self.laser = LaserChannels(self._chip, config.laser, count)
         self.adc = Converter(self._chip, config.adc, lambda: code_at(self.laser.count), timed=True)
         with mock.patch.dict(sys.modules, registers.modules(self._chip)):
-            importlib.import_module(PACKAGE)
-            sys.modules.pop(f"{PACKAGE}.sampler", None)
-            self.programs: Any = importlib.reload(importlib.import_module(f"{PACKAGE}.programs"))
+            for name in [name for name in sys.modules if name.startswith(PACKAGE)]:
+                del sys.modules[name]  # Any earlier import is bound to another chip.
+            self.programs: Any = importlib.import_module(f"{PACKAGE}.programs")
             module = importlib.import_module(f"{PACKAGE}.sampler")
         self.sampler: Any = module.Sampler(asdict(config.laser), asdict(config.adc))
         self.run(1000)

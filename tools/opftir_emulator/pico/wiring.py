@@ -4,7 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from opftir.node.board_config import Adc, BoardConfig, Laser
+from opftir.node.record import Record
 
 HIGH = 1  # rp2040py's GPIOPinState.HIGH.
 QUADRATURE = ((False, False), (True, False), (True, True), (False, True))
@@ -12,6 +15,7 @@ QUADRATURE = ((False, False), (True, False), (True, True), (False, True))
 CONVERSION_NS, CYCLE_NS, SCK_PERIOD_NS, SCK_LEVEL_NS = 3200, 5000, 25, 12
 FIRST_BIT_NS, NEXT_BIT_NS = 22, 35
 INPUT_DELAY_NS = 16 + 10  # The RP2040's two input flip-flops, which rp2040py lacks, and its pads.
+NEAR_COUNTS = 32
 
 
 class LaserChannels:
@@ -105,7 +109,6 @@ class Interferometer:
 
     def __init__(self, chip: Any, config: BoardConfig, burst_count: int = 600) -> None:
         self.burst_count = burst_count
-        self.conversions = 0
         self._chip, self._config = chip, config
         self._laser = LaserChannels(chip, config.laser)
         self._converter = Converter(chip, config.adc, self._sample, timed=False)
@@ -114,8 +117,21 @@ class Interferometer:
         self._alarm = chip.clock.create_alarm(self._move)
         self._alarm.schedule(self.LONGEST_STEP_NS)
 
+    def wrong_sums(self, record: Record) -> int:
+        """How many of a record's sums are not exactly what the ADC gave in its scans."""
+        header = record.header
+        stride = round(4 / header["samples_per_fringe"])
+        counts = stride * (np.arange(header["points"]) - header["burst"])
+        near = range(counts[0] - NEAR_COUNTS, counts[-1] + NEAR_COUNTS + 1)
+        codes = header["gain"] * np.array([round(detector_signal(count)) for count in near])
+        # The firmware chooses the point that it calls the burst, to within a few fringes.
+        choices = [codes[counts - counts[0] + shift] for shift in range(2 * NEAR_COUNTS)]
+        return sum(
+            min(int(np.sum(sums != scans * choice)) for choice in choices)
+            for sums, scans in zip(record.sums, header["scans"], strict=True)
+        )
+
     def _sample(self) -> int:
-        self.conversions += 1
         adc = self._config.adc
         levels = [self._chip.gpio[pin].value == HIGH for pin in adc.gain_pins]
         gain = adc.gains[sum(level << bit for bit, level in enumerate(levels))]
