@@ -14,7 +14,7 @@ from opftir.formats.measurement import to_block
 from opftir.spectra.types import Optics
 from opftir.spectra.windows import WINDOWS
 
-POSITIVE = click.FloatRange(0, 1e6, min_open=True)
+POSITIVE = click.FloatRange(0, min_open=True)
 COLUMNS = ("wavenumber_cm1", "value")
 
 
@@ -58,7 +58,7 @@ def _k_or_fit(text: str) -> float | str:
 @click.option(
     "--cutoff",
     "detector_cutoff_cm1",
-    type=click.FloatRange(0, 1e6),
+    type=click.FloatRange(0),
     metavar="CM1",
     help="The detector's cut-off. Turns on the high-pass filter.",
 )

@@ -11,7 +11,7 @@ _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)"
 # E and e are also squeezed digits, so among compressed values an exponent needs its sign.
 _TOKEN = re.compile(rf"{_PLAIN}(?:[Ee][+-]\d\d?\d?(?![\d.]))?|[@%A-Za-s]\d*\.?\d*|[^\s,;]")
 _PLAIN_TOKEN = re.compile(rf"{_PLAIN}(?:[Ee][+-]?\d+)?|[^\s,;]")
-_COMPRESSED = re.compile(r"[@%A-DF-Za-df-s]|^\s*[-+\d.]+\s*[Ee]\d*\s*$", re.MULTILINE)
+_COMPRESSED = re.compile(r"[@%A-DF-Za-df-s]|^ *+[-+\d.]++ *+[Ee]\d*+ *$", re.MULTILINE)
 
 
 def _digits(positive: str, negative: str) -> dict[str, str]:

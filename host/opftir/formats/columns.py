@@ -73,9 +73,10 @@ def numeric_runs(text: str) -> list[Run]:
     runs: list[Run] = []
     heading: list[str] = []
     points = 0
-    for line, words, rows, is_last in _stretches(text.rstrip("\x1a")):
-        if (words[:1].isdigit() and runs) or _is_broken_row(words):
-            raise OpftirError(f"line {line - 1}: {words!r:.40} is not all numbers; correct it")
+    # All the words are looked at first, so that a NaN at the end is refused without delay.
+    for line, words, rows, is_last in list(_stretches(text.rstrip("\x1a"))):
+        if words[:1].isdigit() and runs:
+            raise _not_numbers(line - 1, words)
         heading += [words] if words else []
         count = sum(1 for _ in itertools.islice(_HAS_DIGIT.finditer(rows), MOST_TITLE_NUMBERS + 1))
         if not count or (count <= MOST_TITLE_NUMBERS and not runs and not is_last):
@@ -114,7 +115,13 @@ def _stretches(text: str) -> Iterator[tuple[int, str, str, bool]]:
         rows = text[start : match.start()]
         yield line, words, rows, False
         start, line, words = match.end() + 1, line + rows.count("\n") + 1, match[0]
+        if _is_broken_row(words):
+            raise _not_numbers(line - 1, words)
     yield line, words, text[start:], True
+
+
+def _not_numbers(line: int, words: str) -> OpftirError:
+    return OpftirError(f"line {line}: {words!r:.40} is not all numbers; correct it")
 
 
 def _is_broken_row(words: str) -> bool:
@@ -129,9 +136,13 @@ def _is_broken_row(words: str) -> bool:
 def _columns(rows: str, first_line: int) -> tuple[Floats, str]:
     sample = [match[0] for match in itertools.islice(_HAS_DIGIT.finditer(rows), 200)]
     delimiter = _delimiter(sample)
+    plain = rows
+    cells = (cell for line in sample for cell in split_cells(line, delimiter))
+    if delimiter != "," and "." not in rows and decimal_mark(cells) == ",":
+        plain = rows.replace(",", ".")
     try:
         blanks = None if delimiter == " " else delimiter
-        values = np.loadtxt(io.StringIO(rows), delimiter=blanks, ndmin=2, comments=None)
+        values = np.loadtxt(io.StringIO(plain), delimiter=blanks, ndmin=2, comments=None)
     except ValueError:
         values = _spelt_columns(rows, first_line, delimiter)
     if not np.isfinite(values).all():

@@ -12,12 +12,14 @@ from opftir.formats import asdf
 from opftir.formats.block import Block, check_size, kind_named, x_unit_named
 from opftir.formats.dates import parse_time
 from opftir.formats.stated import optics_fields, stated_optics
+from opftir.formats.table import check_rows
 from opftir.spectra.types import Floats
 from opftir.spectra.windows import named_window
 
 _Fields = Mapping[str, str]
 TABLES = ("XYDATA", "XYPOINTS", "PEAKTABLE", "DATATABLE", "RADATA")
 OURS = "$OPFTIR"  # Starts the private labels that carry the optics.
+MAX_LABELS = 2**18
 WORST_X_STEPS = 2.5  # Some writers give a line the x of the value before its first.
 X_UNITS = {"cm-1": "1/CM", "um": "MICROMETERS", "nm": "NANOMETERS", "points": "POINTS"}
 PER_LINE = 5  # Keeps a line within the standard's 80 characters.
@@ -64,6 +66,9 @@ def format_jcamp(blocks: Sequence[Block]) -> bytes:
 
 
 def _records(text: str) -> Iterator[tuple[str, str]]:
+    check_rows(text)
+    if text.count("##") > MAX_LABELS:
+        raise OpftirError(f"has more than the limit of {MAX_LABELS} labels; split it")
     _, *parts = _RECORD.split(_COMMENT.sub("", text.replace("\x1a", "")))
     for label, value in zip(parts[::2], parts[1::2], strict=True):
         yield re.sub(r"[\s/_-]", "", label).upper(), value

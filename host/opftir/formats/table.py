@@ -21,6 +21,7 @@ from opftir.spectra.types import Floats
 T = TypeVar("T")
 MAX_TABLE_BYTES = 64 * 2**20
 MAX_ROWS = 2**21
+MAX_LINE = 2**19  # Checked in strides, so a line of up to twice this may pass.
 MAX_TITLE_ROWS = 200
 DELIMITERS = "\t;|, "
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
@@ -83,6 +84,9 @@ def read_table(path: Path, columns: Collection[str]) -> Table:
 def check_rows(text: str) -> None:
     if text.count("\n") > MAX_ROWS:
         raise OpftirError(f"has more than the limit of {MAX_ROWS} lines; split it")
+    starts = range(0, len(text) - MAX_LINE, MAX_LINE)
+    if any(text.find("\n", start, start + MAX_LINE) < 0 for start in starts):
+        raise OpftirError(f"has a line of over {MAX_LINE} characters; save it with a value a row")
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:

@@ -19,6 +19,11 @@ MOST_COMPRESSION = 0.5  # k y at the burst. Beyond it, y + k y^2 would fold over
 
 
 def linearize(scan: Floats, k: float) -> Floats:
+    if not abs(k) * float(np.abs(scan).max()) <= MOST_COMPRESSION:
+        raise OpftirError(
+            f"a nonlinearity of {k:g} would change the burst by more than half; "
+            "give k in the inverse of the samples' unit"
+        )
     return scan + k * scan * scan
 
 

@@ -128,7 +128,9 @@ def _inspect_scan(raw: Floats, optics: Optics) -> Screening:
     # A dark band's amplitude of this much is noise, whatever its ratio to a weak beam.
     plain = envelope[min(burst // step, envelope.size - 1)] > FLASH_OVER_MEDIAN / 2 * dark_noise
     saturated = bool(plain) and _stays_saturated(raw, burst, below or 0.0, optics)
-    return Screening(cause, height, burst, wings / height, dark_noise, flash, below or 0, saturated)
+    return Screening(
+        cause, height, burst, wings / height, dark_noise, flash, below or 0.0, saturated
+    )
 
 
 def _beside_burst(envelope: Floats, centre: float, echo: float) -> Floats:

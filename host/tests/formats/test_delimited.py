@@ -110,6 +110,7 @@ REFUSED = {
     "no rows of numbers": "Dear reader,\nthis is a letter.\n",
     "no known format": b"\x89PNG\r\n\x1a\n\0\0",
     "gzip file is cut short": gzip.compress(CLEAN.encode())[:-20],
+    "a line of over": b"1," * 2**20,
     "limit of 2097152 lines": b"1\n" * (2**21 + 1),
 }
 

@@ -163,6 +163,7 @@ def test_a_slightly_short_scan_reports_the_resolution_that_it_has(bench):
         (lambda scan: np.append(scan, np.nan), {}, "NaN"),
         (lambda scan: scan, {"nonlinearity": "fit", "detector_cutoff_cm1": None}, "needs detector"),
         (lambda scan: scan, {"detector_cutoff_cm1": 9000.0}, "detector_cutoff_cm1 must"),
+        (lambda scan: scan, {"nonlinearity": 0.05}, "more than half"),
         (lambda scan: scan, {"zero_fill": 2**20}, "lower zero_fill"),
         (lambda scan: scan, {"laser_cm1": -1.0}, "above 0"),
     ],
