@@ -25,7 +25,7 @@ class Mirror:
         self._pause = pause
         self.servo = Servo()
         self.moving = False
-        self.fringe_hz = 0
+        self.fringe_hz = self._began = 0
 
     def engage(self, fringe_hz: int, gains: tuple[int, int, int]) -> None:
         if not self._board.ready("laser"):
@@ -50,8 +50,8 @@ class Mirror:
     def coast(self, longer_ms: int = 0) -> None:
         """Let go after a fault, and wait until the spring has centred the mirror."""
         self.release()
-        start = self._board.ticks_ms()
-        while (self._board.ticks_ms() - start) & 0x3FFFFFFF < _COAST_MS + longer_ms:
+        self._began = self._board.ticks_ms()
+        while self._elapsed_ms() < _COAST_MS + longer_ms:
             self._pause(100)
 
     def run_up(self) -> int:
@@ -86,16 +86,23 @@ class Mirror:
     def motion(self) -> tuple[float, bool]:
         """The last sweep's RMS speed error, and whether the count jumped in it."""
         while self.servo.watching():
+            self._check()
             self._pause(2)
         self._check()  # A mirror that was let go can still coast past the last sample.
         return self.servo.speed_error(self.fringe_hz), self.servo.jumped
 
     def _go(self, place: int) -> None:
+        self._began = self._board.ticks_ms()
         self.servo.move(place, self._board.fringe_hz[1])
         while not self.servo.arrived():
             self._check()
             self._pause(2)
 
     def _check(self) -> None:
-        if self.servo.tripped:
+        # Waiting feeds the watchdog, so a servo interrupt that has died must be caught here.
+        overdue = self._elapsed_ms() > 5000 + 1000 * self._board.travel // self.fringe_hz
+        if self.servo.tripped or overdue:
             raise MirrorError("stall" if self._board.ready("laser") else "laser")
+
+    def _elapsed_ms(self) -> int:
+        return int(self._board.ticks_ms() - self._began) & 0x3FFFFFFF

@@ -11,7 +11,7 @@ import pytest
 from opftir.errors import OpftirError
 from opftir_emulator import cpython_port, process
 
-MODULES = "clock flash gate power recorder servo settings spool store sums timetable"
+MODULES = "clock flash gate mirror power recorder servo settings spool store sums timetable"
 
 
 @pytest.fixture(scope="session")

@@ -106,3 +106,15 @@ for tick in range(20000):
 assert not servo.tripped
 """
     assert micropython(code) < 2**30
+
+
+def test_a_dead_interrupt_ends_in_a_fault_not_an_endless_wait(firmware, board):
+    def pause(ms):
+        board.now_ms += ms
+        assert board.now_ms < 60_000
+
+    board.ready, board.position, board.start_servo = lambda _: True, lambda: 0, lambda _: None
+    mirror = firmware.mirror.Mirror(board, pause)
+    mirror.engage(20_000, (1, 1, 1))
+    with pytest.raises(firmware.mirror.MirrorError, match="stall"):
+        mirror.sweep(memoryview(bytearray(200)), 0, 100, 4, 1)
