@@ -40,7 +40,8 @@ class Framer:
         end = self._size + len(piece)
         if end > self._limit:
             raise ValueError("message too long for a frame")
-        self._payload[self._size : end] = piece
+        # Sliced twice, because MicroPython moves all that follows a slice that is assigned to.
+        self._payload[self._size : end][:] = piece
         self._size = end
 
     def _seal(self) -> memoryview:

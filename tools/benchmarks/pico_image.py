@@ -27,7 +27,7 @@ def cost(points):
     sums.begin(points, 16)
     gate, scan = Gate(count, 256 + MARGIN, 4), sums.scan
     for at in range(0, 2 * count - 10, 10):
-        scan[at : at + 10] = b"\\x07\\x80\\xf1\\x7f\\x02\\x80\\x0b\\x80\\xf8\\x7f"
+        scan[at : at + 10][:] = b"\\x07\\x80\\xf1\\x7f\\x02\\x80\\x0b\\x80\\xf8\\x7f"
     burst.remember(scan, 256 + MARGIN, -1)
     gc.collect()
     held, began = gc.mem_alloc(), time.ticks_us()
