@@ -108,7 +108,7 @@ class _Service:
             systemd.notify("STOPPING=1")
             self._controller.close()
             if self._uploader:
-                farewell = {**self._status, "online": False, "state": "stopped"}
+                farewell = {**self._status, "online": False, "state": "shut-down"}
                 self._uploader.stop(notices.encode(farewell))
 
     def _has_finished(self, count: int | None) -> bool:

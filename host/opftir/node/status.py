@@ -5,6 +5,7 @@ from typing import Any
 
 from opftir.node import home_assistant, notices
 from opftir.node.entries import MEASUREMENT, Analysis, Entry
+from opftir.node.health import DISK_FULL, SILENT
 from opftir.node.instrument import Status
 from opftir.node.names import topic_of
 from opftir.node.settings import NodeSettings
@@ -18,7 +19,8 @@ def status_of(
     health: Mapping[str, str],
 ) -> dict[str, Any]:
     entry, analysis = latest or (None, None)
-    ambient = analysis.amounts if entry and analysis and entry.purpose == MEASUREMENT else ()
+    current = entry and entry.purpose == MEASUREMENT and not health.keys() & {SILENT, DISK_FULL}
+    ambient = analysis.amounts if analysis and current else ()
     volts = controller.housekeeping.get("battery_v") if controller else None
     return {
         "node": settings.name,

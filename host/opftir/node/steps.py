@@ -36,6 +36,6 @@ def load_chain(folder: Path, settings: NodeSettings) -> Chain:
         model = load_model(path, method)
         checksums["pls_model"] = hashlib.sha256(read_bytes(path)).hexdigest()
     series = Series(method, model)
-    steps = [*clutter_steps(method, settings.clutter), QualityStep(method, settings)]
+    steps: list[Step] = [*clutter_steps(method, settings.clutter), QualityStep(method, settings)]
     gases = [gas.name for gas in method.gases]
     return Chain(method.text, checksums, gases, series.analyze, series.analyzer.analyze, steps)

@@ -1,6 +1,7 @@
 import contextlib
 import json
 import re
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import cbor2
@@ -12,6 +13,8 @@ from opftir.node import notices
 from opftir.node.entries import Alarm, Analysis, Entry, Finding
 from opftir.node.names import slug, split_topic, topic_of
 from opftir.node.senml import decode_result, encode_result
+from opftir.node.settings import NodeSettings
+from opftir.node.status import status_of
 from opftir.quant.results import Amount, Weather
 
 TIME = datetime(2026, 6, 1, 12, 0, 0, 250000, tzinfo=UTC)
@@ -90,3 +93,10 @@ def test_an_alarm_comes_back_whole_or_not_at_all(change):
     assert notices.decode_notice(Alarm, "north", message) == alarm
     with pytest.raises(ValueError):  # noqa: PT011
         notices.decode_notice(Alarm, "north", message | change)
+
+
+def test_the_status_gives_no_old_value_as_current_once_records_have_stopped():
+    entry, analysis = result()
+    given = NodeSettings("north"), None, (replace(entry, purpose="measurement"), analysis), []
+    assert status_of(*given, {})["ppm"]["ammonia"] == -0.0025
+    assert status_of(*given, {"no records": "for an hour"})["ppm"] == {}

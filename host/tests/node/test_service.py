@@ -112,7 +112,7 @@ def test_sigterm_stops_it_cleanly_and_sigkill_sends_its_will(
             heard.on("result", 1)
             running.terminate()
             assert running.wait() == 0
-    eventually(lambda: json.loads(heard.on("status")[-1])["state"] == "stopped")
+    eventually(lambda: json.loads(heard.on("status")[-1])["state"] == "shut-down")
     with process(node, *options):
         eventually(lambda: json.loads(heard.on("status")[-1])["online"])
     eventually(lambda: json.loads(heard.on("status")[-1])["state"] == "lost")

@@ -83,7 +83,7 @@ def test_the_status_is_retained_and_says_that_the_node_was_stopped(node, broker,
     node.measure(0.5)
     node.run(mqtt=broker.url)
     status = json.loads(subscribe(broker).on("status", 1)[0])
-    assert (status["online"], status["state"], status["record"]) == (False, "stopped", 1)
+    assert (status["online"], status["state"], status["record"]) == (False, "shut-down", 1)
 
 
 def test_home_assistants_templates_find_their_values(new_node, broker, subscribe):
@@ -126,7 +126,7 @@ def test_a_fleet_arrives_whole_and_once_each(node, new_node, kind, collecting, c
         for table in ("events", "alarms", "methods"):
             assert list(getattr(archive, table)()) == node.read(table)
         assert [check.value for check in archive.checks(name="mine")] == [2e-4]
-        assert archive.status("north")["state"] == "stopped"
+        assert archive.status("north")["state"] == "shut-down"
 
 
 def test_a_node_that_starts_again_from_record_one_is_not_taken_for_a_repeat(
