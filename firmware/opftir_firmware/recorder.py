@@ -160,7 +160,9 @@ class Recorder:
     def _scan_once(self, direction: int) -> str | None:
         """Returns why the scan was not added, if it was not."""
         gate, side = self._gate, int(direction < 0)
-        place = self._burst.place if self._lit else -self._points // 8 * 4 * self._stride
+        place = self._burst.place
+        if not self._lit and not self._burst.level:  # Never seen: keep within the travel.
+            place = -self._points // 8 * 4 * self._stride
         low = place - (self._before + MARGIN) * self._stride
         start_ms = self._clock.now()
         self._mirror.sweep(self._scan, low, self._points + 2 * MARGIN, self._stride, direction)

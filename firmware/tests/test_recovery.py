@@ -51,3 +51,12 @@ def test_a_bird_in_the_burst_search_does_not_mislead_it(rig):
     emulator.skip(120)
     assert_as_before(instrument.measure(), before)
     emulator.clear()
+
+
+def test_a_dark_record_is_made_where_the_burst_was(rig):
+    emulator, instrument, _ = rig
+    instrument.measure()
+    instrument.measure(source=False)
+    assert emulator.scans()[-1].crossings.min() / 2 == pytest.approx(-256, abs=100)
+    instrument.measure()
+    emulator.skip(120)
