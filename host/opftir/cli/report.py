@@ -1,0 +1,47 @@
+"""`opftir report`."""
+
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from opftir.cli.export import time_option
+from opftir.node.reader import Selection
+from opftir.report.page import HIGHEST, write_report
+
+
+@click.command("report")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE.html",
+    type=click.Path(path_type=Path),
+    default="report.html",
+    show_default=True,
+    help="The file to write.",
+)
+@click.option("--node", metavar="NAME", help="Only this node.")
+@click.option("--since", metavar="TIME", callback=time_option, help="In UTC, unless it has a zone.")
+@click.option("--until", metavar="TIME", callback=time_option, help="Up to, but not including.")
+@click.option("--method", metavar="ID", help="This method's results, not those made at the time.")
+@click.option(
+    "--highest",
+    metavar="N",
+    type=click.IntRange(0, 100),
+    default=HIGHEST,
+    show_default=True,
+    help="How many of each gas's highest readings to show with their fits.",
+)
+def command(
+    folder: Path,
+    output: Path,
+    node: str | None,
+    since: datetime | None,
+    until: datetime | None,
+    method: str | None,
+    highest: int,
+) -> None:
+    """Write one self-contained HTML report on a node's or a collector's folder."""
+    write_report(folder, output, Selection(node, since, until, method), highest)
+    click.echo(f"The report is {output}", err=True)

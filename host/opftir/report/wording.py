@@ -1,0 +1,81 @@
+"""Numbers, times, units and flags, for a reader who has no manual at hand."""
+
+import math
+from datetime import datetime
+
+import numpy as np
+
+from opftir.node.entries import NOT_ANALYSED, QA, STALE_WEATHER, TIME_UNCERTAIN, moment
+from opftir.qa.ailments import AILMENTS, FLAG_PREFIX
+from opftir.quant.results import Flag
+from opftir.report.axes import DAY_S, HOUR_S, MINUS, MINUTE_S
+
+NOTHING = "\N{EN DASH}"
+MEANINGS: dict[str, str] = {
+    Flag.REJECTED: "the interferogram was unusable, so there is no number",
+    Flag.BELOW_MDL: "not a detection by itself; it still counts in averages",
+    Flag.POOR_FIT: "the model does not explain the spectrum; another gas may be present",
+    Flag.LOW_SIGNAL: "little light came back, so the number is noisy or missing",
+    Flag.SATURATED: "the detector was saturated, which biases the number",
+    Flag.TOO_OPAQUE: "the gas absorbs nearly all light in its band; there may be more of it",
+    Flag.AXIS_OUT_OF_RANGE: "the wavenumber axis is wrong by more than the fit can correct",
+    Flag.REFERENCE_UNSUITABLE: "the reference spectrum is coarser than the instrument",
+    Flag.MODELLED_REFERENCE: "the number rests on a built-in approximation of a gas's spectrum",
+    Flag.OUTSIDE_MODEL: "the spectrum or the amount is outside the calibration",
+    Flag.CONTAMINATED_BACKGROUND: "the background holds the gas, so the number reads low",
+    NOT_ANALYSED: "the analysis failed, so there is no number",
+    TIME_UNCERTAIN: "the clock was not set; the reading is left out of averages",
+    STALE_WEATHER: "the air's temperature and pressure were not freshly measured",
+    QA: "a recording for quality assurance, not of ambient air",
+    **{FLAG_PREFIX + name: ailment.text for name, ailment in AILMENTS.items()},
+}
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return NOTHING
+    if value and not 1e-5 <= abs(value) < 1e9:
+        return f"{value:.{digits - 1}e}".replace("-", MINUS)
+    decimals = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:,.{max(decimals, 0)}f}".replace("-", MINUS)
+
+
+def with_error(value: float | None, sigma: float | None) -> str:
+    """Both to the error's second digit."""
+    if value is None or sigma is None or not (0 < sigma < math.inf and math.isfinite(value)):
+        return figure(value)
+    decimals = max(0, 1 - math.floor(math.log10(sigma)))
+    return f"{value:,.{decimals}f} ± {sigma:,.{decimals}f}".replace("-", MINUS)
+
+
+def plain(value: float) -> str:
+    """A number that someone set, with the digits that they gave it."""
+    return np.format_float_positional(value, trim="-")
+
+
+def percent(share: float) -> str:
+    """Rounded down, so that only what is whole reads 100%."""
+    return f"{math.floor(round(1000 * share, 3)) / 10:g}%" if math.isfinite(share) else NOTHING
+
+
+def when(time: datetime | float) -> str:
+    return f"{time if isinstance(time, datetime) else moment(time):%Y-%m-%d %H:%M:%S}"
+
+
+def duration(length_s: float) -> str:
+    for unit_s, unit in ((DAY_S, "days"), (HOUR_S, "h"), (MINUTE_S, "min")):
+        if length_s >= 2 * unit_s:
+            return f"{round(length_s / unit_s, 1):g} {unit}"
+    return f"{length_s:.0f} s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def typeset(text: str) -> str:
+    return text.replace("cm-1", "cm⁻¹").replace("ppm*m", "ppm·m")
+
+
+def meaning(flag: str) -> str:
+    return MEANINGS.get(flag, "")
