@@ -1,6 +1,8 @@
 """The quality checks on the emulator: ailments named, and a healthy week left in peace."""
 
+import math
 import tempfile
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -9,13 +11,24 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figure import Figure
+from opftir.analysis.method_file import load_method
+from opftir.gases.library import find_reference
 from opftir.node.archive import Archive
-from opftir.node.entries import Entry
+from opftir.node.clock import Clock
+from opftir.node.entries import Analysis, Entry
 from opftir.node.folder import init_node
 from opftir.node.reader import ArchiveReader
 from opftir.node.service import run_node
+from opftir.qa import ailments, recordings
+from opftir.qa.limits import ControlLimits
+from opftir.qa.planning.limits import detection_limits
+from opftir.qa.planning.scanning import Scanning
+from opftir.qa.planning.site import Present, Site
+from opftir.qa.settings import QaSettings
+from opftir.quant.analyzer import Analyzer
 from opftir.quant.results import Weather
 from opftir_emulator.direct import observe
+from opftir_emulator.emulator import Emulator
 from opftir_emulator.faults import Fault
 from opftir_emulator.scene import Hardware, Scene
 
@@ -42,6 +55,10 @@ def figures() -> Iterator[Figure]:
         yield Figure(
             f"ailments, {onset}, that raise their own alarm and no other", named, "of 7", 7
         )
+    named = sum(through_firmware(kind) == [kind] for kind in AILMENTS)
+    yield Figure("the same, sudden, through the firmware and the service", named, "of 7", 7)
+    for gas, ratio in planned_over_measured().items():
+        yield Figure(f"detection limit of {gas}, planned over measured", ratio, "", 0.7, 1.3)
     week = run(weather(7, 1), 7 * DAY_S, 600)
     yield Figure(
         f"health alarms in a healthy week of {week.records} records", len(week.alarms), at_most=0
@@ -115,6 +132,47 @@ def run(scene: Scene, duration_s: float, interval_s: float) -> Run:
             raised = [each for each in reader.alarms() if each.active]
     alarms = [(each.name, (each.time - scene.start).total_seconds()) for each in raised]
     return Run(len(flags), sum("health-" in each for each in flags), alarms)
+
+
+def through_firmware(kind: str) -> list[str]:
+    """The alarms that go on when the ailment strikes a running node that has learnt its limits."""
+    stop, struck_s, since = threading.Event(), math.inf, 0
+    with tempfile.TemporaryDirectory() as name, Emulator("clean") as emulator:
+
+        def now_s() -> float:
+            return Scene.start.timestamp() + emulator.time_s
+
+        def on_result(entry: Entry, _: Analysis) -> None:
+            nonlocal struck_s, since
+            if entry.number == QaSettings().baseline_records:
+                emulator.inject(kind)
+                struck_s = now_s()
+            since += entry.time.timestamp() > struck_s
+            if since >= 6:
+                stop.set()
+
+        folder, clock = Path(name) / "node", Clock(now_s, now_s)
+        init_node(folder)
+        run_node(folder, port=emulator.port, count=100, stop=stop, clock=clock, on_result=on_result)
+        with ArchiveReader(folder) as reader:
+            return [
+                each.name
+                for each in reader.alarms()
+                if each.active and each.name in ailments.AILMENTS
+            ]
+
+
+def planned_over_measured(records: int = 200) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as name:
+        init_node(Path(name), "node")
+        method = load_method(Path(name) / "method.toml")
+    shots = tuple((observe(Scene(), seed=seed).interferogram, Weather()) for seed in range(records))
+    taken = recordings.Taken(Analyzer(method), (), shots, ControlLimits({}, QaSettings()))
+    measured = {each.name: each.value for each in recordings.detection_limits(taken).verdicts}
+    scanning = Scanning(apodization=method.optics.apodization or "triangular")
+    air = {gas: Present(find_reference(gas), ppm) for gas, ppm in Scene().ppm(0).items()}
+    planned = detection_limits(method, Site(air), scanning)
+    return {gas: limit / measured[f"detection-limit:{gas}"] for gas, limit in planned.items()}
 
 
 def _points(times_s: np.ndarray, values: np.ndarray) -> tuple[tuple[float, float], ...]:

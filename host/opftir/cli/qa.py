@@ -121,7 +121,8 @@ def _print(checked: Iterator[Checked], of_nodes: bool, each: bool, style: str) -
         for node, records in itertools.groupby(checked, lambda c: c.node)
         for line in summarize(verdict for record in records for verdict in record.verdicts)
     ]
-    print_table((*head, *(field.name for field in fields(Summary))), lines, style)
+    if lines or of_nodes:  # Else every file was refused.
+        print_table((*head, *(field.name for field in fields(Summary))), lines, style)
     _explain(line["cause"] for line in lines)
 
 

@@ -47,12 +47,12 @@ PROCEDURES = {
         may_be_dark=True,
     ),
     "self-emission": Procedure(
-        "Switch the source off, or cover it, unless the controller switches it.",
+        "Switch the far source off, or cover it.",
         "Put the source back as it was.",
         recordings.self_emission,
         4,
         compares=True,
-        source=False,
+        may_be_dark=True,
     ),
     "electronic-noise": Procedure(
         "Let the detector warm up, or else cover it.",
@@ -117,14 +117,17 @@ def record_guided(
             ask("Leave the beam as it is for measuring.")
             before = shots(f"before-{kind}", True, False)
         ask(procedure.prepare)
-        during = shots(kind, procedure.source, procedure.may_be_dark)
+        try:
+            during = shots(kind, procedure.source, procedure.may_be_dark)
+        except OpftirError as error:
+            raise OpftirError(f"{error}. Restore the beam before `opftir run`") from error
+        if procedure.restore:
+            ask(procedure.restore)
+        session.resume()
         memory = Memory.from_json(session.archive.state("steps", {}).get(MEMORY))
         monitor = Monitor(settings.qa, memory)
         taken = Taken(Analyzer(method), _lit(before), _lit(during), monitor.limits, cell)
-        recorded = _keep(session, folder, kind, during[-1], procedure.evaluate(taken), monitor)
-        if procedure.restore:
-            ask(procedure.restore)
-    return recorded
+        return _keep(session, folder, kind, during[-1], procedure.evaluate(taken), monitor)
 
 
 def _procedure(

@@ -32,6 +32,11 @@ class Session:
     archive: Archive
     instrument: Instrument
     weather: WeatherSource
+    interval_s: float | None  # The controller's schedule, as it was found.
+
+    def resume(self) -> None:
+        """Call once the beam is back in the open air."""
+        self.instrument.schedule(interval_s=self.interval_s)
 
     def shoot(self, purpose: str, source: bool = True) -> Shot:
         """One record, archived under a purpose that keeps it out of alarms and averages."""
@@ -47,8 +52,7 @@ class Session:
 def borrowed(folder: Path, settings: NodeSettings, port: str | None = None) -> Iterator[Session]:
     """The controller's schedule is off meanwhile, or it would record a gas cell as the open air.
 
-    It comes back on a clean exit. After any other, a cell may still be in the beam, so it stays
-    off until the service starts.
+    Without `resume` a cell may still be in the beam, so it stays off until the service starts.
     """
     controller = replace(settings.controller, port=port or settings.controller.port)
     with (
@@ -56,15 +60,14 @@ def borrowed(folder: Path, settings: NodeSettings, port: str | None = None) -> I
         Archive(folder, settings.name) as archive,
         open_instrument(replace(settings, controller=controller)) as instrument,
     ):
-        session = Session(archive, instrument, WeatherSource(settings.weather))
         interval_s = instrument.status().schedule.get("interval_s")
+        session = Session(archive, instrument, WeatherSource(settings.weather), interval_s)
         instrument.schedule(interval_s=None)
         instrument.hasten(0, 0)
         _collect(session)
         instrument.set_clock()
         configure(instrument, settings)
         yield session
-        instrument.schedule(interval_s=interval_s)
 
 
 def _collect(session: Session) -> None:

@@ -9,14 +9,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from opftir.qa.checks import NOISES, SIGNALS, Figures, Verdict
-from opftir.qa.limits import ControlLimits
+from opftir.qa.light import LIT_SIGMAS
+from opftir.qa.limits import SURE_SIGMAS, ControlLimits
 
 FLAG_PREFIX = "health-"
 LOSSES = (*SIGNALS, "burst-height")
 EDGE_HINT_CM1 = 4.0  # With the signal down too, an edge that has moved this far is a warm detector.
 CLEAR_LOSS = 0.12  # In natural logarithms.
+MOST_SATURATION = 0.3  # A saturating detector loses no more than this.
+STEEPER_THAN_SMOKE = 4
 SMOKE_BEND = 0.12
-LIT_SIGMAS = 10
+BURST_CM1 = 1500.0  # About where the light that makes the burst is centred.
 
 
 @dataclass(frozen=True)
@@ -107,30 +110,37 @@ def causes(
     """The ailment behind each failed check."""
     failed = {name: each for name, each in verdicts.items() if each.passed is False}
     found = {name: OWN_CAUSE.get(name.partition(":")[0], "conditions") for name in failed}
-    own = set(found.values())
     losses = _losses(figures, limits)
     if "detector-edge" in failed and "detector-temperature" not in failed:
         # A plume can eat into the edge too, but it leaves the rest of the beam alone.
         warm = max(losses.values(), default=1) > 0.03 and min(losses.values(), default=1) > 0.01
         found["detector-edge"] = "warm-detector" if warm else "absorption"
-        own = set(found.values())
+    if "saturation" in failed:  # Its sums and differences of wavenumbers land in the opaque bands.
+        found.update(dict.fromkeys(failed.keys() & {"stray-light", "detector-edge"}, "saturation"))
+    own = set(found.values())
     for name in failed.keys() & LOSSES:
         low = failed[name].low
         if low is not None and failed[name].value < low:
             found[name] = _cause_of_loss(name, own, losses, _edge_moved(figures, limits))
         else:
-            found[name] = _first(own, "stray-light", "unsteady-beam") or "stronger-beam"
+            found[name] = (
+                _first(own, "stray-light", "saturation", "unsteady-beam") or "stronger-beam"
+            )
     if "unsteady-beam" in own and "noise-floor" in failed:  # Flicker during a scan is noise.
         found["noise-floor"] = "unsteady-beam"
     dimming = (found[name] for name in LOSSES if name in found)
     noisy = found.get("noise-floor") or next((c for c in dimming if AILMENTS[c].alarms), None)
     for name in failed.keys() & {*NOISES, "electronic-noise"}:
         found[name] = noisy or ("changing-air" if name in NOISES else found[name])
-    if "saturation" in own:  # Its sums and differences of wavenumbers land in the opaque bands.
-        found.update(dict.fromkeys(failed.keys() & {"stray-light", "detector-edge"}, "saturation"))
     if "misalignment" in found.values():
         found.update({name: "misalignment" for name in found if found[name] == "resolution"})
     return found
+
+
+def speaks_of(ailment: str, verdict: Verdict) -> bool:
+    """Whether this check would have shown the ailment."""
+    own = (OWN_CAUSE.get(verdict.name),) if verdict.name not in SIGNALS else ("fog", "misalignment")
+    return ailment in own and verdict.passed is not None
 
 
 def _cause_of_loss(name: str, own: set[str], losses: Mapping[float, float], edge: bool) -> str:
@@ -138,36 +148,47 @@ def _cause_of_loss(name: str, own: set[str], losses: Mapping[float, float], edge
         return known
     if edge and min(losses.values(), default=1) > CLEAR_LOSS / 2:
         return "warm-detector"
-    if "saturation" in own and max(losses.values(), default=0) < 0.3:
+    if "saturation" in own and min(losses.values(), default=0) < MOST_SATURATION:
         return "saturation"
+    return _cause_by_shape(SIGNALS.get(name, BURST_CM1), sorted(losses.items()))
+
+
+def _cause_by_shape(wavenumber_cm1: float, losses: list[tuple[float, float]]) -> str:
     if len(losses) < 2:
         return "fog"
-    (low, at_low), *_, (high, at_high) = sorted(losses.items())
-    middle, at_middle = sorted(losses.items())[-2]
+    even_loss = "fog" if min(loss for _, loss in losses) > CLEAR_LOSS / 2 else "absorption"
+    if len(losses) == 2:
+        steep = losses[1][1] > max(STEEPER_THAN_SMOKE * losses[0][1], CLEAR_LOSS)
+        return "misalignment" if steep else even_loss
+    (low, at_low), (middle, at_middle), (high, at_high) = losses
     # A tilted mirror costs in proportion to the wavenumber squared, and fog costs all alike.
     curve = (at_high - at_middle) / (high**2 - middle**2)
     tilt, even = curve * high**2, at_middle - curve * middle**2
     if tilt > CLEAR_LOSS and at_low < even + curve * low**2 - SMOKE_BEND * tilt:
         return "fog"  # Smoke, whose loss rises less steeply than the square.
-    here = curve * SIGNALS.get(name, 1500) ** 2
+    here = curve * wavenumber_cm1**2
     if tilt > CLEAR_LOSS and (here > even or even < CLEAR_LOSS):
         return "misalignment"
-    return "fog" if min(losses.values()) > CLEAR_LOSS / 2 else "absorption"
+    return even_loss
 
 
 def _losses(figures: Figures, limits: ControlLimits) -> dict[float, float]:
-    """By wavenumber, the logarithm of the baseline's signal over the present one."""
+    """By wavenumber, the logarithm of the baseline's signal over the present one, if both are lit."""
     losses = {}
     for name, wavenumber_cm1 in SIGNALS.items():
         figure, centre = figures.get(name), limits.centre(name)
-        if figure and centre and centre > LIT_SIGMAS * figure.sigma:
-            losses[wavenumber_cm1] = math.log(centre / max(figure.value, figure.sigma))
+        if (
+            figure
+            and centre
+            and min(centre / LIT_SIGMAS, figure.value / SURE_SIGMAS) > figure.sigma
+        ):
+            losses[wavenumber_cm1] = math.log(centre / figure.value)
     return losses
 
 
 def _edge_moved(figures: Figures, limits: ControlLimits) -> bool:
     edge, centre = figures.get("detector-edge"), limits.centre("detector-edge")
-    return bool(edge and centre and edge.value - centre > EDGE_HINT_CM1 + 3 * edge.sigma)
+    return bool(edge and centre and edge.value - centre > EDGE_HINT_CM1 + SURE_SIGMAS * edge.sigma)
 
 
 def _first(present: set[str], *names: str) -> str | None:

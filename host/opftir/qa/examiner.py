@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from opftir.errors import OpftirError
+from opftir.gases.names import plain_name
 from opftir.qa import light
 from opftir.qa.checks import Figure
 from opftir.qa.lines import (
@@ -11,7 +12,6 @@ from opftir.qa.lines import (
     LineFitter,
     apparent_resolution_cm1,
     axis_figures,
-    is_gas,
 )
 from opftir.qa.recovery import recoveries
 from opftir.quant.analyzer import Analyzer
@@ -27,6 +27,7 @@ from opftir.spectra.transform import DEFAULT_WINDOW
 from opftir.spectra.types import Interferogram, Optics, Spectrum
 
 CUTOFF_OF_EDGE = 0.8  # Where no cut-off is given, there is surely no light below this share.
+NOISE_GAIN = 0.3  # From the dark band's amplitude to the saturation figure, at a cut-off of 1.
 HOUSEKEEPING = {"detector_k": "detector-temperature", "wind_m_s": "wind"}
 
 
@@ -113,7 +114,7 @@ class Examiner:
         figures["noise-floor"] = Figure(floor, 0.05 * floor)
         if (peak := float(spectrum.values.max())) > 0:
             figures["electronic-noise"] = Figure(100 * noise / peak)
-        edge_cm1 = light.detector_edge_cm1(beam) if peak > 30 * noise else None
+        edge_cm1 = light.detector_edge_cm1(beam) if peak > light.LIT_SIGMAS * noise else None
         if edge_cm1:
             figures["detector-edge"] = Figure(edge_cm1, 100 * noise / peak)
         cutoff_cm1 = spectrum.optics.detector_cutoff_cm1
@@ -137,13 +138,12 @@ class Examiner:
         optics = combine(self._optics, record.optics)
         scan, cutoff = linear(record.scans[0], optics), cutoff_cm1 / sampling_cm1(optics)
         share = saturation(scan, find_burst(high_pass(scan, cutoff)), cutoff)
-        sigma = screening.dark_noise / screening.burst_height * (0.5 / cutoff) ** 0.5
+        sigma = screening.dark_noise / screening.burst_height * NOISE_GAIN / cutoff
         return None if share is None else Figure(100 * share, 100 * sigma)
 
     def _with_lines(self, found: Examined, beam: Beam, record: Record, thorough: bool) -> Examined:
         figures, result, method = found.figures, record.result, self._method
-        tried = {name: self._lines.fit(name, beam, record.weather) for name in ("1014", "2720")}
-        fits = {name: fit for name, fit in tried.items() if fit}
+        fits = self._lines.water(beam, record.weather)
         figures |= axis_figures(fits)
         best = min((f.ppm_m for f in fits.values()), key=lambda f: f.sigma, default=None)
         best = best or _amount(result, WATER)
@@ -174,6 +174,6 @@ def _conditions(record: Record) -> dict[str, Figure]:
 def _amount(result: Result | None, gas: str) -> Figure | None:
     """The method's own figure, if it has clearly found the gas."""
     for each in (*result.amounts, *result.interferents) if result else ():
-        if is_gas(each.gas, gas) and each.ppm_m and each.ppm_m > (each.mdl_ppm_m or 0):
+        if plain_name(each.gas) == gas and each.ppm_m and each.ppm_m > (each.mdl_ppm_m or 0):
             return Figure(each.ppm_m, each.sigma_ppm_m or 0)
     return None

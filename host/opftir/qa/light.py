@@ -10,6 +10,7 @@ from opftir.spectra.nonlinearity import EMPTY_BAND
 from opftir.spectra.types import Floats, Spectrum
 
 SIGNAL_REACH_CM1 = 12.0
+TOP_THIRD_SIGMAS = 1.09  # The mean of the highest third of pure noise.
 LIT_SIGMAS = 10
 EDGE_SHARE, EDGE_BLUR_CM1 = 0.4, 16.0
 UNLIT_FROM_CM1 = 5800.0  # No mid-infrared detector sees this far.
@@ -51,7 +52,8 @@ def return_signal(spectrum: Spectrum, noise: float) -> dict[str, Figure]:
         name: clear_level(spectrum, (at - SIGNAL_REACH_CM1, at + SIGNAL_REACH_CM1))
         for name, at in SIGNALS.items()
     }
-    return {name: Figure(level, noise) for name, level in levels.items() if level is not None}
+    bias = TOP_THIRD_SIGMAS * noise
+    return {name: Figure(at - bias, noise) for name, at in levels.items() if at is not None}
 
 
 def absorbance_noise(one: Spectrum, other: Spectrum) -> dict[str, Figure]:

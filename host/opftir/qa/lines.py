@@ -9,6 +9,8 @@ import numpy as np
 
 from opftir.errors import OpftirError, OpftirWarning
 from opftir.gases.library import find_reference
+from opftir.gases.names import plain_name
+from opftir.gases.reference import STANDARD_AIR, Grid
 from opftir.qa.checks import Figure
 from opftir.quant.analyzer import Analyzer, solve
 from opftir.quant.beam import Beam, Span
@@ -21,20 +23,19 @@ from opftir.spectra.types import Spectrum
 from opftir.spectra.windows import window
 
 WATER, NITROUS_OXIDE = "water", "nitrous-oxide"
-SPELLINGS = {
-    WATER: ("h2o", "water-vapour", "water-vapor"),
-    NITROUS_OXIDE: ("n2o",),
-    "carbon-monoxide": ("co",),
-    "carbon-dioxide": ("co2",),
-}
+BESIDE_NITROUS_OXIDE = (WATER, NITROUS_OXIDE, "carbon-monoxide", "carbon-dioxide")
 WATER_LINE_CM1 = 1014.475
 WINDOWS: dict[str, tuple[str, Span]] = {
     "1014": (WATER, (1011.3, 1017.0)),  # Its neighbours would bias a modelled reference.
     "2720": (WATER, (2700.0, 2745.0)),
+    "strong": (WATER, (1850.0, 2030.0)),
     "n2o": (NITROUS_OXIDE, (2185.0, 2225.0)),
 }
+USUAL = ("1014", "2720")
 FEWEST_RESOLUTIONS = 8  # In a window, and half of one more for each gas.
 SEEN_SIGMAS = 5
+FAINT = 1e-8  # Absorbance per ppm*m. A gas with less cannot be fitted, and unsettles the rest.
+LEAST_AXIS_SIGMA, GOOD_AXIS_SIGMA = 2e-6, 3e-5
 USELESS_AXIS_SIGMA, USELESS_WIDTH_SHARE = 1e-4, 0.1
 # With no method, a long path is the safe guess: water then widens its own lines too little,
 # where a short one could make it many times too much.
@@ -48,10 +49,6 @@ class LineFit:
     width_cm1: Figure
 
 
-def is_gas(name: str, wanted: str) -> bool:
-    return name.lower().replace(" ", "-").replace("_", "-") in (wanted, *SPELLINGS[wanted])
-
-
 def has_spectrum(gas: Gas) -> bool:
     return not isinstance(gas.reference, StandardsOnly)
 
@@ -62,6 +59,13 @@ class LineFitter:
     def __init__(self, method: Method | None) -> None:
         self._method = method
         self._analyzers: dict[tuple[str, Span], Analyzer] = {}
+
+    def water(self, beam: Beam, weather: Weather | None) -> dict[str, LineFit]:
+        """The two usual windows; and strong lines too, where those are faint, blurred or far off."""
+        fits = {name: self.fit(name, beam, weather) for name in USUAL}
+        if not any(fit and fit.axis_error.sigma < GOOD_AXIS_SIGMA for fit in fits.values()):
+            fits["strong"] = self.fit("strong", beam, weather)
+        return {name: fit for name, fit in fits.items() if fit}
 
     def fit(self, name: str, beam: Beam, weather: Weather | None) -> LineFit | None:
         """None where the window is dark, or its gas is not clearly there."""
@@ -93,17 +97,17 @@ class LineFitter:
         )
         return LineFit(
             Figure(float(values[0]), float(sigmas[0])),
-            Figure(-float(values[STRETCH]), float(sigmas[STRETCH])),
+            Figure(-float(values[STRETCH]), math.hypot(sigmas[STRETCH], LEAST_AXIS_SIGMA)),
             Figure(width, abs(wider - width)),
         )
 
 
 def axis_figures(fits: Mapping[str, LineFit]) -> dict[str, Figure]:
-    """From the fits of the two water windows, by name."""
+    """From the fits of the water windows, by name."""
     figures = {
         f"resolution-{name}": fit.width_cm1
         for name, fit in fits.items()
-        if fit.width_cm1.sigma < USELESS_WIDTH_SHARE * fit.width_cm1.value
+        if name in USUAL and fit.width_cm1.sigma < USELESS_WIDTH_SHARE * fit.width_cm1.value
     }
     errors = {n: f.axis_error for n, f in fits.items() if f.axis_error.sigma < USELESS_AXIS_SIGMA}
     if line := errors.get("1014"):
@@ -113,7 +117,7 @@ def axis_figures(fits: Mapping[str, LineFit]) -> dict[str, Figure]:
     if errors:
         values, sigmas = np.array([(each.value, each.sigma) for each in errors.values()]).T
         mean = float(np.average(values, weights=sigmas**-2))
-        # A laser moves both windows alike. Where they differ, something absorbs in one of them.
+        # A laser moves all windows alike. Where they differ, something absorbs in one of them.
         apart = math.sqrt(max(np.sum(((values - mean) / sigmas) ** 2), 1))
         figures["axis-error"] = Figure(mean, apart * float(np.sum(sigmas**-2)) ** -0.5)
     return figures
@@ -149,11 +153,17 @@ def _method_for(name: str, span: Span, method: Method | None) -> Method:
     given = [g for g in method.absorbers if has_spectrum(g)] if method else []
 
     def gas(wanted: str) -> Gas:
-        own = (g for g in given if is_gas(g.name, wanted) and g.reference.covers(*span))
+        own = (g for g in given if plain_name(g.name) == wanted and g.reference.covers(*span))
         return Gas(wanted, next((g.reference for g in own), None) or find_reference(wanted))
 
-    always = tuple(SPELLINGS) if name == NITROUS_OXIDE else (WATER,)
-    others = [Gas(g.name, g.reference) for g in given if not any(is_gas(g.name, a) for a in always)]
+    always = BESIDE_NITROUS_OXIDE if name == NITROUS_OXIDE else (WATER,)
+    grid = Grid.spanning(*span, 0.2)
+    others = [
+        Gas(g.name, g.reference)
+        for g in given
+        if plain_name(g.name) not in always
+        and g.reference.computed(grid, STANDARD_AIR).max() > FAINT
+    ]
     return Method(
         (replace(gas(name), regions_cm1=(span,)),),
         (*(gas(each) for each in always if each != name), *others),

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from opftir.gases.names import plain_name
 from opftir.qa import trends
-from opftir.qa.ailments import AILMENTS, FLAG_PREFIX, LIT_SIGMAS, causes
+from opftir.qa.ailments import AILMENTS, FLAG_PREFIX, causes, speaks_of
 from opftir.qa.checks import CHECKS, SIGNALS, Figure, Verdict, check_of
 from opftir.qa.examiner import Examined
+from opftir.qa.light import LIT_SIGMAS
 from opftir.qa.limits import Baseline, ControlLimits
-from opftir.qa.lines import WATER, is_gas
+from opftir.qa.lines import WATER
 from opftir.qa.settings import QaSettings
 
 FORMAT = 1
@@ -44,9 +46,9 @@ class Memory:
         return {"format": FORMAT, **vars(self)}
 
     def restarted(self) -> "Memory":
-        """With the limits to be learnt again. An alarm stays on until records clear it."""
+        """With the limits to be learnt again, and only the completeness carried over."""
         rounds = [{key: each[key] for key in ("time_s", "covered")} for each in self.rounds]
-        return Memory(active=self.active, rounds=rounds, last=self.last, covered=self.covered)
+        return Memory(rounds=rounds, last=self.last, covered=self.covered)
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Monitor:
             key=lambda each: order.index(each.name.partition(":")[0]),
         )
         found = {cause for cause in why.values() if AILMENTS[cause].alarms}
-        changed = self._follow(found, judged, "noise-floor" in figures)
+        changed = self._follow(found, judged)
         flags = tuple(
             FLAG_PREFIX + name for name in AILMENTS if name in {*found, *self.memory.active}
         )
@@ -152,17 +154,17 @@ class Monitor:
             both = [r for r in rounds if r.get("water") and gas in r["amounts"]]
             triples = [[r["water"], *r["amounts"][gas]] for r in both]
             figures[f"cross-talk:{gas}"] = (
-                None if is_gas(gas, WATER) else trends.cross_talk(triples)
+                None if plain_name(gas) == WATER else trends.cross_talk(triples)
             )
             if limit := trends.routine_detection_limit(readings):
                 verdicts += limit_verdicts(gas, limit, self.limits)
         return verdicts + [judge(name, figure) for name, figure in figures.items() if figure]
 
-    def _follow(self, found: set[str], verdicts: list[Verdict], has_beam: bool) -> bool:
-        """Turn ailments on and off. A record with no beam is no evidence that one has gone."""
+    def _follow(self, found: set[str], verdicts: list[Verdict]) -> bool:
+        """Turn ailments on and off. A check that could not tell is no evidence that one has gone."""
         memory, before = self.memory, set(self.memory.active)
         for name in found | before | set(memory.streaks):
-            if name not in found and not has_beam:
+            if name not in found and not any(speaks_of(name, each) for each in verdicts):
                 continue
             is_on = name in before
             streak = memory.streaks.pop(name, 0) + 1

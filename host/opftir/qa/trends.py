@@ -9,6 +9,7 @@ import numpy as np
 from opftir.errors import OpftirError
 from opftir.qa.checks import Figure
 from opftir.quant.pooling import DETECTION_SIGMAS
+from opftir.spectra.types import Floats
 
 RUN = 16  # Records for a detection limit.
 FEWEST_FOR_SCATTER, FEWEST_FOR_CORRELATION = 8, 12
@@ -46,9 +47,14 @@ def routine_detection_limit(readings: Sequence[Sequence[float]]) -> DetectionLim
     limits = [
         detection_limit(ppm_m, stated)
         for ppm_m, stated in runs
-        if np.ptp(ppm_m) < STEADY_LIMITS * stated.min() and stated.max() < 2 * stated.min()
+        if stated.max() < 2 * stated.min() and _is_plume_free(ppm_m, float(stated.min()))
     ]
     return sorted(limits, key=lambda each: each.to16)[(len(limits) - 1) // 2] if limits else None
+
+
+def _is_plume_free(ppm_m: Floats, stated: float) -> bool:
+    """Wide scatter counts too if it reaches about as far below zero, which no plume does."""
+    return bool(np.ptp(ppm_m) < STEADY_LIMITS * stated or -ppm_m.min() > 0.4 * ppm_m.max())
 
 
 def precision(readings: Sequence[Sequence[float]]) -> Figure | None:
