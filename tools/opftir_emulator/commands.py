@@ -33,11 +33,13 @@ scene_option = click.option(
 def demo(out: Path | None, scene: str, style: str) -> None:
     """Run the whole chain on the emulator, from laser fringe to MQTT.
 
-    Prints the true amounts beside the measured ones, as a subscriber received them.
+    Prints the true amounts beside the measured ones, as a subscriber received them, and
+    writes a report.
     """
     require_extra("emulator", "amqtt", "jinja2", "matplotlib")
     from dataclasses import asdict, fields
 
+    from opftir.report.page import write_report
     from opftir_emulator.demo import Comparison, run_demo
     from opftir_emulator.scene import load_scene
 
@@ -52,7 +54,8 @@ def demo(out: Path | None, scene: str, style: str) -> None:
     if style == "table":
         rows = [{k: round(v, 2) if type(v) is float else v for k, v in r.items()} for r in rows]
     print_table([field.name for field in fields(Comparison)], rows, style)
-    say(f"The node's folder is {folder}")
+    write_report(folder, folder / "report.html")
+    say(f"The node's folder is {folder}, and its report is {folder / 'report.html'}")
 
 
 @click.command()

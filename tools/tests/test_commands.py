@@ -53,6 +53,8 @@ def test_the_demo_measures_the_plume_and_leaves_a_node_folder(launch, opftir, tm
     printed, said = demo.communicate()
     assert demo.returncode == 0, said
     assert "record 12 of 12" in said
+    assert str(tmp_path / "node" / "report.html") in said
+    assert "ammonia" in (tmp_path / "node" / "report.html").read_text("utf-8")
     rows = list(csv.DictReader(printed.splitlines()))
     assert [int(row["record"]) for row in rows if row["gas"] == "ammonia"] == list(range(1, 13))
     assert max(float(row["true_ppm_m"]) for row in rows) > 60
