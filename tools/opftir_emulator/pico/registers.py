@@ -47,11 +47,13 @@ class Block:
 
 
 class StateMachine:
-    def __init__(self, block: Block, index: int, *program: Program, **pins: Pin) -> None:
+    def __init__(
+        self, block: Block, index: int, program: Program | None = None, **pins: Pin
+    ) -> None:
         self.index = index
         self._block, self._chip = block, block.chip
         if program:
-            self.init(*program, **pins)
+            self.init(program, **pins)
 
     def init(self, program: Program, **pins: Pin) -> None:
         base = {name: pin.number for name, pin in pins.items()}
