@@ -68,8 +68,9 @@ class Store:
         return self._spool.count + (self.fresh is not None)
 
     def header(self, token: int | None) -> "dict[str, Any] | None":
-        self.asked_ms = self._clock.now()
         header = self._find(token)
+        if header or token is None:  # A host that awaits another record will not fetch this one.
+            self.asked_ms = self._clock.now()
         if header and header["unix_ms"] is None:
             for boot, epoch in self._epochs():
                 if boot == header["boot"]:

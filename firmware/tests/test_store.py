@@ -177,3 +177,13 @@ def test_a_clock_set_late_dates_this_boots_records_for_good_and_no_others(boot, 
     it.store.set_clock(1_800_000_000_000)
     it.flush()
     assert [header["unix_ms"] for header in boot().drain()] == [None, 1_800_000_000_000 - HOUR_MS]
+
+
+def test_waiting_for_another_record_does_not_keep_this_one_in_ram(boot, board):
+    it = boot()
+    it.measure(1, token=5, spill=False)
+    board.now_ms = 1000
+    it.store.header(5)
+    board.now_ms = 2000
+    it.store.header(6)
+    assert it.store.asked_ms == 1000
