@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
-from opftir.errors import OpftirError, concerning
+from opftir.errors import OpftirError, concerning, warn
 from opftir.formats.measurement import read_measurement
 from opftir.formats.settings import Within
 from opftir.formats.text import read_bytes
@@ -78,6 +78,8 @@ def read_recording(path: Path, optics: Optics) -> Recording:
             screening = inspect_record(measurement, optics)
         if screening.cause:
             raise OpftirError(f"{path}: is a bad scan ({screening.cause}); record it again")
+        if screening.saturated:
+            warn(f'{path}: the detector was saturated; dim the beam, or set nonlinearity = "fit"')
     return Recording(path.name, measurement)
 
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from opftir.errors import OpftirError
+from opftir.errors import OpftirError, warn
 from opftir.quant.backgrounds import Background
 from opftir.quant.beam import Beam
 from opftir.quant.borrowing import with_borrowed_amounts
 from opftir.quant.calibration import Calibration, windows_of
 from opftir.quant.judging import estimates_of, region_fit
+from opftir.quant.line_shape import smear_of
 from opftir.quant.linear import LinearRegion
 from opftir.quant.method import Gas, Method
 from opftir.quant.modelled import Observed, Setting, Solution, fit_region
@@ -22,6 +23,8 @@ from opftir.quant.results import Flag, RegionFit, Result
 from opftir.quant.standards import Standards
 from opftir.quant.suitability import reference_flags
 from opftir.spectra.types import Floats
+
+WIDE_VIEW_MRAD = 25.0  # As real field instruments have.
 
 Fitted = tuple[Region, RegionFit, dict[str, Estimate]]
 
@@ -109,11 +112,24 @@ class LinearFit(Fit):
         ]
         regions = [part.region for part in self._parts]
         super().__init__(method, regions, reference_flags(method, regions))
+        if setting.smear is None:
+            _warn_if_view_matters(method, beam.line_shape.resolution_cm1)
 
     def _fitted(self, beam: Beam, setting: Setting) -> Iterator[Fitted]:
         for part in self._parts:
             if observed := self._background.observed(part.region, beam):
                 yield part.region, *part.fit(observed, setting)
+
+
+def _warn_if_view_matters(method: Method, resolution_cm1: float) -> None:
+    """Smeared lines read low, and a faint gas's residual cannot show it."""
+    for gas in method.gases:
+        smear_cm1 = smear_of(WIDE_VIEW_MRAD) * max(high for _, high in gas.regions_cm1)
+        if smear_cm1 > resolution_cm1 / 2 and not isinstance(gas.reference, StandardsOnly):
+            warn(
+                f"only the modelled fit finds the field of view, and a wide one makes {gas.name} "
+                "read low; set field_of_view_mrad to what that fit shows under --regions"
+            )
 
 
 def solved(region: Region, observed: Observed, setting: Setting) -> Solution:

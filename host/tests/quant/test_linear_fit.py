@@ -176,3 +176,9 @@ def test_a_dark_beam_gives_no_number(paper, linear):
     blocked = np.where(beam.wavenumber_cm1 > 900, 0, beam.values)
     for amount in linear.analyze(replace(beam, values=blocked)).amounts:
         assert (amount.ppm_m, amount.flags) == (None, ("low-signal",))
+
+
+def test_an_unknown_field_of_view_is_warned_of_where_it_could_matter(paper, linear):
+    sharp = replace(paper.beam(), optics=Optics(resolution_cm1=0.5, apodization="triangular"))
+    with pytest.warns(OpftirWarning, match="field_of_view_mrad"):
+        linear.analyze(sharp)
