@@ -13,7 +13,7 @@ from opftir.spectra.types import Floats
 EMPTY_BAND = (0.35, 0.85)  # Of the cut-off: clear of slow swings, and of the light.
 PROBES = 16
 PERIODS = 18  # Of the cut-off's wave, on either side of the burst.
-FEWEST_PERIODS = 10  # With fewer, the light leaks into the empty band.
+FEWEST_PERIODS = 8.5  # With fewer, the light leaks into the empty band.
 KAISER_BETA = 9
 MOST_COMPRESSION = 0.5  # k y at the burst. Beyond it, y + k y^2 would fold over.
 
