@@ -1,5 +1,6 @@
 """The quality checks on the emulator: ailments named, and a healthy week left in peace."""
 
+import logging
 import math
 import tempfile
 import threading
@@ -30,7 +31,7 @@ from opftir.quant.results import Weather
 from opftir_emulator.direct import observe
 from opftir_emulator.emulator import Emulator
 from opftir_emulator.faults import Fault
-from opftir_emulator.scene import Hardware, Scene
+from opftir_emulator.scene import Hardware, Profile, Scene
 
 AILMENTS = (
     "fog",
@@ -46,6 +47,7 @@ SENSOR_ERRORS = (0.5, 1.0)  # In kelvin and hectopascals.
 
 
 def figures() -> Iterator[Figure]:
+    logging.getLogger("opftir.node").setLevel(logging.ERROR)  # The alarms are counted instead.
     for onset, ramp_s in (("sudden", 0.0), ("over a day", DAY_S)):
         named = 0
         for seed, kind in enumerate(AILMENTS):
@@ -86,7 +88,7 @@ def weather(days: int, seed: int) -> Scene:
         heights = highest_ppm * random.random(steps_s.size) ** 2
         return _points(steps_s, heights * (random.random(steps_s.size) < 0.2))
 
-    gases = {
+    gases: dict[str, Profile] = {
         "water": _points(times_s, water_ppm),
         "carbon-dioxide": _points(times_s, 450 + 40 * wave(1)),
         "nitrous-oxide": 0.335,

@@ -109,6 +109,8 @@ def _examined(loaders: Iterable[Loader], count: int, method: Method | None) -> I
             named = isinstance(error.__cause__, OpftirError) and source in str(error.__cause__)
             yield _Seen(source, OpftirError(str(error.__cause__ if named else error)), is_round)
         else:
+            if found.rejection:
+                warn(f"{source}: rejected: {found.rejection}")
             yield _Seen(source, found, is_round, isinstance(record.measurement, Spectrum))
 
 

@@ -12,7 +12,7 @@ from opftir.analysis.series import Series
 from opftir.analysis.survey import Checked, check_records
 from opftir.errors import OpftirError, warn
 from opftir.node.entries import MEASUREMENT, Entry, seconds
-from opftir.node.quality import MEMORY, record_of
+from opftir.node.quality import LIMITS_EVENT, MEMORY, record_of
 from opftir.node.reader import EVERYTHING, ArchiveReader, Selection
 from opftir.node.settings import FILE_NAME, load_node_settings
 from opftir.qa.checks import Verdict
@@ -88,7 +88,10 @@ def _chosen(archive: ArchiveReader, which: Selection) -> list[Entry]:
         return [e for e in archive.entries(replace(which, node=node)) if e.purpose == MEASUREMENT]
     newest = (archive.entry(last.node, number) for number in range(last.number, 0, -1))
     measurements = (entry for entry in newest if entry and entry.purpose == MEASUREMENT)
-    return list(itertools.islice(measurements, LAST_RECORDS))[::-1]
+    # Older records were made for other limits.
+    restarts = [each.time for each in archive.events(Selection(node)) if each.kind == LIMITS_EVENT]
+    recent = list(itertools.islice(measurements, LAST_RECORDS))[::-1]
+    return [entry for entry in recent if not restarts or entry.time >= restarts[-1]]
 
 
 def _set_up(folder: Path) -> tuple[QaSettings, Method | None]:

@@ -1,9 +1,10 @@
 """The service's quality step: it judges every record, and keeps a round of figures on schedule."""
 
 import json
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from datetime import datetime
 
+from opftir.errors import OpftirError
 from opftir.node.entries import MEASUREMENT, CheckValue, Entry, Event, seconds
 from opftir.node.settings import NodeSettings
 from opftir.node.turn import Turn
@@ -15,8 +16,8 @@ from opftir.quant.method import Method
 from opftir.quant.results import Result
 from opftir.spectra.types import Interferogram
 
-MEMORY = "qa"  # The key in a turn's memory...
-CAUSES = "qa limits"  # ...and that of what the limits were last started for.
+MEMORY = "qa"  # In a turn's memory: the monitor's.
+STARTED = "qa limits"  # Also there: the settings, and the maintenance, that the limits date from.
 RESTART = "qa restart"  # In the archive's state: the time from which an operator wants new limits.
 LIMITS_EVENT = "limits"
 
@@ -37,7 +38,11 @@ class QualityStep:
         monitor = Monitor(self._settings, self._memory(turn))
         is_round = monitor.is_due(seconds(entry.time))
         record = record_of(entry, turn.interferogram, turn.result)
-        judgement = monitor.judge(self._examiner.examine(record, is_round), is_round)
+        try:
+            examined = self._examiner.examine(record, is_round)
+        except OpftirError:  # The analysis has met the same refusal, and has said so.
+            examined = self._examiner.examine(replace(record, measurement=None))
+        judgement = monitor.judge(examined, is_round)
         turn.memory[MEMORY] = monitor.memory.to_json()
         turn.flags += judgement.flags
         for gas, flags in judgement.gas_flags.items():
@@ -49,14 +54,14 @@ class QualityStep:
     def _memory(self, turn: Turn) -> Memory:
         """Started afresh after maintenance, or after a change of settings."""
         memory = Memory.from_json(turn.memory.get(MEMORY))
-        setup, restart_s = turn.memory.get(CAUSES, (self._setup, None))
+        setup, restart_s = turn.memory.get(STARTED, (self._setup, None))
         asked_s, why = turn.archive.state(RESTART), None
         if setup != self._setup:
             why = "the settings have changed"
         # A record that waited on the controller shows the instrument as it was before.
         if asked_s != restart_s and seconds(turn.entry.time) >= asked_s:
             restart_s, why = asked_s, "of maintenance"
-        turn.memory[CAUSES] = (self._setup, restart_s)
+        turn.memory[STARTED] = (self._setup, restart_s)
         if why is None:
             return memory
         text = f"the control limits are being learnt again, because {why}"

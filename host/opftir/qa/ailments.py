@@ -31,16 +31,15 @@ class Ailment:
 
 AILMENTS = {
     "fog": Ailment(
-        "fog, smoke, dirty optics or a failing source: the whole beam is weaker; "
-        "if the air is clear, clean the optics",
+        "the whole beam is weaker, as in fog or smoke; in clear air, check optics and source",
         alarms=True,
     ),
     "misalignment": Ailment(
-        "misalignment: the beam is weaker at high wavenumbers; realign the interferometer",
+        "the beam is weaker at high wavenumbers; realign the interferometer",
         alarms=True,
     ),
     "laser-drift": Ailment(
-        "laser drift: the wavenumber axis has moved; check the laser, its alignment and laser_cm1",
+        "the wavenumber axis has moved; check the laser, its alignment and laser_cm1",
         alarms=True,
     ),
     "warm-detector": Ailment("the detector is warm; check its cooler", alarms=True),
@@ -49,7 +48,7 @@ AILMENTS = {
         alarms=True,
     ),
     "stray-light": Ailment(
-        "stray light, which makes amounts read low; record it and name it in the method",
+        "some light skips the path, which biases the amounts; record it and name it in the method",
         alarms=True,
     ),
     "noise": Ailment(
@@ -173,7 +172,7 @@ def _cause_by_shape(wavenumber_cm1: float, losses: list[tuple[float, float]]) ->
 
 
 def _losses(figures: Figures, limits: ControlLimits) -> dict[float, float]:
-    """By wavenumber, the logarithm of the baseline's signal over the present one, if both are lit."""
+    """By wavenumber, the log of the baseline's signal over the present one, if both are lit."""
     losses = {}
     for name, wavenumber_cm1 in SIGNALS.items():
         figure, centre = figures.get(name), limits.centre(name)

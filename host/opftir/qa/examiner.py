@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from opftir.errors import OpftirError
+import numpy as np
+
+from opftir.errors import OpftirError, warn
 from opftir.gases.names import plain_name
 from opftir.qa import light
 from opftir.qa.checks import Figure
@@ -20,14 +22,12 @@ from opftir.quant.method import Method
 from opftir.quant.results import Amount, Result, Weather
 from opftir.spectra.filters import high_pass
 from opftir.spectra.nonlinearity import saturation
-from opftir.spectra.optics import combine, sampling_cm1
+from opftir.spectra.optics import sampling_cm1
 from opftir.spectra.scans import find_burst, linear
-from opftir.spectra.screening import ASSUMED_CUTOFF_CM1, Screening, inspect_record
+from opftir.spectra.screening import Screening, inspect_record
 from opftir.spectra.transform import DEFAULT_WINDOW
 from opftir.spectra.types import Interferogram, Optics, Spectrum
 
-CUTOFF_OF_EDGE = 0.8  # Where no cut-off is given, there is surely no light below this share.
-NOISE_GAIN = 0.3  # From the dark band's amplitude to the saturation figure, at a cut-off of 1.
 HOUSEKEEPING = {"detector_k": "detector-temperature", "wind_m_s": "wind"}
 
 
@@ -52,6 +52,7 @@ class Examined:
     amounts: tuple[Amount, ...] = ()
     water: float | None = None  # In ppm*m.
     nitrous_oxide: Figure | None = None
+    rejection: str | None = None  # Why there are no figures of its light.
 
 
 class Examiner:
@@ -76,7 +77,7 @@ class Examiner:
             screening = inspect_record(measurement, self._optics)
         # A clipped or a noisy record is no good for amounts, but it is evidence.
         if measurement is None or (screening and screening.cause in ("no-burst", "flash")):
-            return replace(found, valid=False)
+            return replace(found, valid=False, rejection=screening.cause if screening else None)
         beam = self.beam(measurement)
         figures |= self._light(beam, measurement, screening, record.housekeeping.get("scans", 1))
         return self._with_lines(found, beam, record, thorough)
@@ -106,9 +107,7 @@ class Examiner:
     ) -> dict[str, Figure]:
         spectrum, noise = beam.spectrum, light.dark_noise(beam)
         figures = light.return_signal(spectrum, noise)
-        if self._previous is not None:
-            figures |= light.absorbance_noise(self._previous, spectrum)
-        self._previous = spectrum
+        figures |= self._noise_since_previous(spectrum)
         # As of one scan, so that a record with fewer than usual does not blame the detector.
         floor = (screening.dark_noise if screening else beam.noise) * max(scans, 1) ** 0.5
         figures["noise-floor"] = Figure(floor, 0.05 * floor)
@@ -117,29 +116,21 @@ class Examiner:
         edge_cm1 = light.detector_edge_cm1(beam) if peak > light.LIT_SIGMAS * noise else None
         if edge_cm1:
             figures["detector-edge"] = Figure(edge_cm1, 100 * noise / peak)
-        cutoff_cm1 = spectrum.optics.detector_cutoff_cm1
-        if edge_cm1 and not cutoff_cm1:
-            cutoff_cm1 = min(ASSUMED_CUTOFF_CM1, CUTOFF_OF_EDGE * edge_cm1)
-        saturated = None
-        if screening and isinstance(measurement, Interferogram):
+        if screening:
             figures["burst-height"] = Figure(screening.burst_height)
             figures["burst-position"] = Figure(screening.burst_index)
-            if cutoff_cm1:
-                saturated = self._saturation(measurement, cutoff_cm1, screening)
-        elif cutoff_cm1 and peak > 0:
-            saturated = light.below_cutoff(spectrum, cutoff_cm1, noise)
+        saturated = _saturation(measurement, spectrum, noise) if peak > 0 else None
         optional = {"saturation": saturated, "stray-light": light.stray_light(spectrum, noise)}
         return figures | {name: figure for name, figure in optional.items() if figure}
 
-    def _saturation(
-        self, record: Interferogram, cutoff_cm1: float, screening: Screening
-    ) -> Figure | None:
-        """What is left after the method's correction, if it makes one."""
-        optics = combine(self._optics, record.optics)
-        scan, cutoff = linear(record.scans[0], optics), cutoff_cm1 / sampling_cm1(optics)
-        share = saturation(scan, find_burst(high_pass(scan, cutoff)), cutoff)
-        sigma = screening.dark_noise / screening.burst_height * NOISE_GAIN / cutoff
-        return None if share is None else Figure(100 * share, 100 * sigma)
+    def _noise_since_previous(self, spectrum: Spectrum) -> dict[str, Figure]:
+        previous, self._previous = self._previous, spectrum
+        if previous is None:
+            return {}
+        if np.array_equal(previous.wavenumber_cm1, spectrum.wavenumber_cm1):
+            return light.absorbance_noise(previous, spectrum)
+        warn("the records differ in range or resolution, so limits mean little; check them apart")
+        return {}
 
     def _with_lines(self, found: Examined, beam: Beam, record: Record, thorough: bool) -> Examined:
         figures, result, method = found.figures, record.result, self._method
@@ -160,6 +151,21 @@ class Examiner:
         if ambient is None and (fit := self._lines.fit("n2o", beam, record.weather)):
             ambient = fit.ppm_m
         return replace(found, water=water, nitrous_oxide=ambient)
+
+
+def _saturation(measurement: Measurement, beam: Spectrum, noise: float) -> Figure | None:
+    """What is left after the method's correction, if it makes one."""
+    optics = beam.optics
+    if isinstance(measurement, Interferogram):
+        cutoff = (optics.detector_cutoff_cm1 or light.LOWEST_CUTOFF_CM1) / sampling_cm1(optics)
+        scan = linear(measurement.scans[0], optics)
+        # From the burst alone, which slow swings of the baseline do not reach.
+        share = saturation(scan, find_burst(high_pass(scan, cutoff)), cutoff)
+        if share is not None:
+            return Figure(100 * share, 100 * noise / float(beam.values.max()))
+        if optics.detector_cutoff_cm1:
+            return None  # The transform's high-pass filter has emptied that part of the beam.
+    return light.below_cutoff(beam, optics.detector_cutoff_cm1, noise)
 
 
 def _conditions(record: Record) -> dict[str, Figure]:

@@ -7,6 +7,7 @@ import numpy as np
 from opftir.qa.checks import NOISES, SIGNALS, Figure
 from opftir.quant.beam import Beam, Span
 from opftir.spectra.nonlinearity import EMPTY_BAND
+from opftir.spectra.screening import ASSUMED_CUTOFF_CM1
 from opftir.spectra.types import Floats, Spectrum
 
 SIGNAL_REACH_CM1 = 12.0
@@ -15,6 +16,8 @@ LIT_SIGMAS = 10
 EDGE_SHARE, EDGE_BLUR_CM1 = 0.4, 16.0
 UNLIT_FROM_CM1 = 5800.0  # No mid-infrared detector sees this far.
 FEWEST_POINTS = 5
+LOWEST_CUTOFF_CM1 = 380.0  # Where none is stated: a KBr beam splitter passes nothing below it.
+SHORTEST_CM1 = 30.0
 # An opaque band; the clear stretches that give its level; and the share of it that is sure to be
 # black. Water's bands have gaps.
 OPAQUE_BANDS = (
@@ -57,9 +60,7 @@ def return_signal(spectrum: Spectrum, noise: float) -> dict[str, Figure]:
 
 
 def absorbance_noise(one: Spectrum, other: Spectrum) -> dict[str, Figure]:
-    """The RMS absorbance of two beams about a fitted line, with N - 2 degrees of freedom."""
-    if not np.array_equal(one.wavenumber_cm1, other.wavenumber_cm1):
-        return {}
+    """The RMS absorbance of two beams on one axis, about a line, on N - 2 degrees of freedom."""
     figures = {}
     for name, span in NOISES.items():
         points = within(one, span)
@@ -88,16 +89,20 @@ def detector_edge_cm1(beam: Beam) -> float | None:
     return float(beam.axis.start_cm1 + (first - beyond + (width + 1) / 2) * beam.axis.step_cm1)
 
 
-def below_cutoff(spectrum: Spectrum, cutoff_cm1: float, noise: float) -> Figure | None:
-    """Saturation, for a beam that came without its interferogram."""
+def below_cutoff(spectrum: Spectrum, cutoff_cm1: float | None, noise: float) -> Figure | None:
+    """Saturation: the signal where no light belongs, in percent of the beam's peak."""
     x = spectrum.wavenumber_cm1
-    low, high = (share * cutoff_cm1 for share in EMPTY_BAND)
-    # Instruments often start a file just under the cut-off.
-    empty = spectrum.values[(x >= low) & (x <= max(high, min(x[0] + 30, 0.95 * cutoff_cm1)))]
+    low, high = (share * (cutoff_cm1 or LOWEST_CUTOFF_CM1) for share in EMPTY_BAND)
+    cut_short = x[0] + SHORTEST_CM1 > high  # Files often start just under the cut-off.
+    if cut_short:
+        high = min(x[0] + SHORTEST_CM1, 0.95 * (cutoff_cm1 or ASSUMED_CUTOFF_CM1))
+    empty = spectrum.values[(x >= low) & (x <= high)]
     if empty.size < FEWEST_POINTS:
         return None
     peak = float(spectrum.values.max())
-    return Figure(100 * float(np.abs(empty).mean()) / peak, 100 * noise / peak)
+    percent = 100 * float(np.abs(empty).mean()) / peak
+    may_be_light = cut_short and not cutoff_cm1
+    return Figure(percent, percent if may_be_light else 100 * noise / peak)
 
 
 def stray_light(spectrum: Spectrum, noise: float) -> Figure | None:

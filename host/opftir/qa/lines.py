@@ -61,7 +61,7 @@ class LineFitter:
         self._analyzers: dict[tuple[str, Span], Analyzer] = {}
 
     def water(self, beam: Beam, weather: Weather | None) -> dict[str, LineFit]:
-        """The two usual windows; and strong lines too, where those are faint, blurred or far off."""
+        """The two usual windows; and strong lines too, if those are faint, blurred or far off."""
         fits = {name: self.fit(name, beam, weather) for name in USUAL}
         if not any(fit and fit.axis_error.sigma < GOOD_AXIS_SIGMA for fit in fits.values()):
             fits["strong"] = self.fit("strong", beam, weather)

@@ -1,6 +1,6 @@
 """Judges one instrument's records as they come, and keeps what the next judgement needs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -161,7 +161,7 @@ class Monitor:
         return verdicts + [judge(name, figure) for name, figure in figures.items() if figure]
 
     def _follow(self, found: set[str], verdicts: list[Verdict]) -> bool:
-        """Turn ailments on and off. A check that could not tell is no evidence that one has gone."""
+        """Turn ailments on and off. A check that cannot tell is no sign that one has gone."""
         memory, before = self.memory, set(self.memory.active)
         for name in found | before | set(memory.streaks):
             if name not in found and not any(speaks_of(name, each) for each in verdicts):
@@ -188,7 +188,7 @@ class Monitor:
             flags[gas] = tuple(dict.fromkeys((*flags.get(gas, ()), FLAG_PREFIX + cause)))
         return flags
 
-    def note(self, verdicts: list[Verdict]) -> None:
+    def note(self, verdicts: Iterable[Verdict]) -> None:
         """Take note of checks on single gases, also those made elsewhere, as with a gas cell."""
         for each in verdicts:
             self.memory.suspects.pop(each.name, None)

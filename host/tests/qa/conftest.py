@@ -1,6 +1,7 @@
 """Emulated records, and nodes that hold them."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from datetime import timedelta
 
@@ -87,12 +88,12 @@ def emulated():
 @pytest.fixture(scope="session")
 def examine(method):
     """`examine(observation)`: its figures, as by a node that has seen the one before."""
-    examiner = Examiner(method)
+    examiners = defaultdict(lambda: Examiner(method))
 
     def examined(observation, thorough=False, **known):
         weather = Weather(observation.temperature_k, observation.pressure_hpa)
         time_s = observation.interferogram.time.timestamp()
         record = Record(observation.interferogram, time_s, None, weather, **known)
-        return examiner.examine(record, thorough)
+        return examiners[observation.interferogram.optics].examine(record, thorough)
 
     return examined

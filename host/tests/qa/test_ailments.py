@@ -9,7 +9,7 @@ from opftir.qa.monitor import Memory, Monitor
 from opftir.qa.settings import Limits, QaSettings
 from opftir.quant.results import Amount
 from opftir_emulator.faults import KINDS
-from opftir_emulator.scene import Scene
+from opftir_emulator.scene import Hardware, Scene
 
 OWN_CHECKS = {
     "fog": "signal-2500",
@@ -72,6 +72,14 @@ def test_an_ailment_that_comes_on_slowly_is_named_rightly_at_every_step(
 def test_grave_and_double_ailments_are_told_apart(emulated, examine, monitor, faults, names):
     judgement = monitor.judge(examine(emulated(*faults)))
     assert set(judgement.flags) == {f"health-{name}" for name in names}
+
+
+def test_wider_lines_are_named(emulated, examine):
+    monitor = Monitor(QaSettings(baseline_records=3))
+    for view_mrad in (5, 5, 5, 40):
+        hardware = Hardware(field_of_view_mrad=view_mrad, laser_error_ppm=view_mrad**2 / 4)
+        judgement = monitor.judge(examine(emulated(scene=Scene(instrument=hardware), scans=256)))
+    assert judgement.flags == ("health-resolution",)
 
 
 def test_changing_weather_and_plumes_raise_nothing(emulated, examine):

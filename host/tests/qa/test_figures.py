@@ -96,6 +96,18 @@ def test_saturation_is_what_the_methods_correction_leaves(emulated, method):
     assert [each["saturation"] > 0.4 for each in found] == [True, False, True]
 
 
+def test_saturation_shows_in_the_256_samples_that_the_firmware_takes_before_the_burst(
+    emulated, examine
+):
+    def figure(size):
+        shot = emulated(("saturation", size))
+        short = replace(shot.interferogram, scans=tuple(s[257:] for s in shot.interferogram.scans))
+        return values(examine(replace(shot, interferogram=short)))["saturation"]
+
+    assert figure(0) < 0.1
+    assert figure(0.1) > 2
+
+
 def test_saturation_shows_in_a_single_beam_too(emulated):
     def figure(size):
         record = emulated(("saturation", size)).interferogram

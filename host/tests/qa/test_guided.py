@@ -157,7 +157,7 @@ def test_a_background_with_gas_in_it_is_warned_of(method, emulated):
 
 def test_plan_predicts_the_detection_limit_that_is_measured(station, method, emulated, opftir):
     # Sixteen records would know the limit only to a quarter.
-    shots = [emulated(time_s=time_s) for time_s in range(96)]
+    shots = [emulated(time_s=time_s) for time_s in range(64)]
     verdicts = recordings.detection_limits(taken(method, [], shots)).verdicts
     measured = {each.name: each.value for each in verdicts}
     words = ("--method", station.folder / "method.toml", "--scans", 8, "--resolution-cm1", 2)

@@ -55,6 +55,8 @@ def test_maintenance_restarts_the_limits_from_its_own_time(station, opftir):
     station.minute -= 1
     station.measure(5, FOG)
     assert station.health_flags() == [[]] * 3 + [["health-fog"]] + [[]] * 4
+    since_then = by_check(opftir("qa", station.folder, "--format", "json"))["signal-987"]
+    assert (since_then["values"], since_then["status"]) == (4, "pass")
     assert opftir("qa", "note", station.folder, "=wasps in\nthe housing").exit_code == 0
     log = json.loads(opftir("qa", "log", station.folder, "--format", "json").stdout)
     assert sorted(row["kind"] for row in log) == ["limits", "maintenance", "note"]
