@@ -7,7 +7,7 @@ import click
 
 from opftir.cli.export import time_option
 from opftir.node.reader import Selection
-from opftir.report.page import HIGHEST, write_report
+from opftir.report.page import write_report
 
 
 @click.command("report")
@@ -29,9 +29,8 @@ from opftir.report.page import HIGHEST, write_report
     "--highest",
     metavar="N",
     type=click.IntRange(0, 100),
-    default=HIGHEST,
-    show_default=True,
-    help="How many of each gas's highest readings to show with their fits.",
+    help="Show this many of each gas's highest readings, with their fits.  "
+    "[default: 3, or fewer with over four gases]",
 )
 def command(
     folder: Path,
@@ -40,7 +39,7 @@ def command(
     since: datetime | None,
     until: datetime | None,
     method: str | None,
-    highest: int,
+    highest: int | None,
 ) -> None:
     """Write one self-contained HTML report on a node's or a collector's folder."""
     write_report(folder, output, Selection(node, since, until, method), highest)

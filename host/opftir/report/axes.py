@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opftir.node.entries import moment
+from opftir.report.rounding import MINUS
 from opftir.spectra.types import Floats
 
 MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86400
 MOST_TIME_TICKS = 7
+LARGEST = 1e30
 CLOCK_STEPS_S = (
     *(1, 2, 5, 10, 15, 30),
     *(MINUTE_S * n for n in (1, 2, 5, 10, 15, 30)),
@@ -19,7 +21,6 @@ CLOCK_STEPS_S = (
     *(DAY_S * n for n in (1, 2, 4, 7, 14)),
 )
 RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-MINUS = "\N{MINUS SIGN}"
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Axis:
 
 def number_axis(values: ArrayLike, unit: str, *, tight: bool = False) -> Axis:
     """It holds every finite value. Unless `tight`, there is some room at both ends."""
-    finite = np.asarray(values, float)[np.isfinite(values)]
+    finite = np.clip(np.asarray(values, float)[np.isfinite(values)], -LARGEST, LARGEST)
+    finite[abs(finite) < 1 / LARGEST] = 0
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
     if high - low <= 1e-6 * abs(high):
         room = 0.05 * abs(high) or 1.0

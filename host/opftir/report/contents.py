@@ -21,7 +21,8 @@ from opftir.report.refit import RecordView, Refitter
 from opftir.report.scope import Span, reported_span
 
 COLUMNS, FEWEST_COLUMNS = 500, 100
-MOST_FITS = 12  # Each costs about a second and 150 kB.
+USUAL_HIGHEST = 3
+USUAL_FITS = 12  # Over all gases. Each costs about a second and 150 kB.
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,10 @@ class Contents:
     methods: Sequence[MethodSection]
     fits: Mapping[tuple[str, str, int], RecordView]  # By node, gas and record.
 
+    @property
+    def flags(self) -> list[str]:
+        return sorted({flag for node in self.nodes for gas in node.gases for flag, _ in gas.flags})
+
 
 @contextmanager
 def snapshot(folder: Path) -> Iterator[ArchiveReader]:
@@ -66,7 +71,7 @@ def snapshot(folder: Path) -> Iterator[ArchiveReader]:
         yield archive
 
 
-def gather(folder: Path, which: Selection, highest: int, *, with_fits: bool) -> Contents:
+def gather(folder: Path, which: Selection, highest: int | None, *, with_fits: bool) -> Contents:
     with snapshot(folder) as archive:
         check_selection(archive, which, ())
         settings, span = journal.own_settings(folder), reported_span(archive, which)
@@ -76,7 +81,7 @@ def gather(folder: Path, which: Selection, highest: int, *, with_fits: bool) -> 
             for name in names
         ]
         refitter = Refitter(archive, settings)
-        fits = dict(_fits(archive, refitter, which, nodes)) if with_fits and highest else {}
+        fits = dict(_fits(archive, refitter, which, nodes)) if with_fits else {}
         methods = list(_methods(archive, refitter, nodes))
         return Contents(which, archive.nodes(), span, nodes, methods, fits)
 
@@ -86,7 +91,7 @@ def _node(
     which: Selection,
     span: Span | None,
     settings: NodeSettings | None,
-    highest: int,
+    highest: int | None,
     fleet: int,
 ) -> NodeSection:
     name, events = which.node or "", list(archive.events(which))
@@ -101,7 +106,10 @@ def _node(
         return section
     columns = max(FEWEST_COLUMNS, round(COLUMNS / math.sqrt(max(fleet / 4, 1))))
     rules = journal.thresholds(archive, name, settings, section.episodes)
-    histories = ((gas, GasHistory(archive, gas, which, span)) for gas in archive.gases(name))
+    gases = archive.gases(name)
+    if highest is None:
+        highest = min(USUAL_HIGHEST, USUAL_FITS // max(len(gases), 1) or 1)
+    histories = ((gas, GasHistory(archive, gas, which, span)) for gas in gases)
     return replace(
         section,
         gases=[
@@ -118,12 +126,10 @@ def _node(
 def _fits(
     archive: ArchiveReader, refitter: Refitter, which: Selection, nodes: Sequence[NodeSection]
 ) -> Iterator[tuple[tuple[str, str, int], RecordView]]:
-    """Every gas's highest reading, and then the next highest for as long as there is room."""
     for node in nodes:
-        wanted = [(rank, gas, peak) for gas in node.gases for rank, peak in enumerate(gas.peaks)]
-        wanted.sort(key=lambda each: each[0])
-        room = max(MOST_FITS if node.name == archive.own_node else 0, len(node.gases))
-        for _, gas, peak in wanted[:room]:
+        # A collector has no raw data, and need say so only once for each gas.
+        most = None if node.name == archive.own_node else 1
+        for gas, peak in [(each, peak) for each in node.gases for peak in each.peaks[:most]]:
             if view := refitter.view(replace(which, node=node.name), peak.record, gas.name):
                 yield (node.name, gas.name, peak.record), view
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from opftir.errors import OpftirError, require_extra
 from opftir.quant.results import Amount, RegionFit, Result
+from opftir.report.rounding import with_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 SUFFIXES = (".png", ".svg", ".pdf")
 MOST_COLUMNS = 3
 COLUMN_INCHES, PANEL_INCHES = 6.0, 0.95
-DATA, MODEL, QUIET = "#222222", "#d55e00", "#666666"
+DATA, MODEL, QUIET, PALE = "#222222", "#b3300e", "#666666", "#b4bcc3"
 GAS_COLOURS = (
     "#0072b2",
     "#009e73",
@@ -68,7 +69,7 @@ def _draw_region(block: "SubFigure", fit: RegionFit, amounts: Sequence[Amount]) 
     heights = [2.2, *[1] * len(shown), 1]
     top, *middle, bottom = block.subplots(len(heights), sharex=True, height_ratios=heights)
     x = fit.wavenumber_cm1
-    top.plot(x, fit.data, color=DATA, linewidth=1.3, label="data")
+    top.plot(x, fit.data, color=PALE, linewidth=2.4, label="data")
     top.plot(x, fit.model, color=MODEL, linewidth=0.8, label="model")
     top.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, fontsize=9)
     shift = f"shift {fit.shift_cm1:.3g} cm$^{{-1}}$, " if fit.shift_cm1 else ""
@@ -101,5 +102,5 @@ def _caption(amount: Amount) -> str:
     """The amount is the gas's over all of its regions."""
     words = [amount.gas]
     if amount.ppm_m is not None:
-        words.append(f"{amount.ppm_m:.4g} ± {amount.sigma_ppm_m:.2g} ppm·m")
+        words.append(f"{with_error(amount.ppm_m, amount.sigma_ppm_m)} ppm·m")
     return "  ".join([*words, ", ".join(amount.flags)]).rstrip()

@@ -11,7 +11,7 @@ from opftir.report.axes import number_axis, time_axis
 from opftir.report.drawing import Canvas, Chart, Trace
 from opftir.report.history import GasHistory, HighestAverage, Peak, Stretch, median
 from opftir.report.journal import Episode
-from opftir.report.wording import plain
+from opftir.report.rounding import plain
 from opftir.spectra.types import Floats
 
 BAND_SIGMAS = 2
@@ -47,7 +47,7 @@ def gas_section(
 ) -> GasSection:
     rules = [rule for rule in rules if rule.gas == name]
     alarms = [each for each in episodes if each.raised.gas == name]
-    peaks = history.peaks(max(highest, 1))
+    peaks = history.peaks(highest)
     return GasSection(
         name,
         int(history.valid.sum()),
@@ -84,7 +84,8 @@ def _readings_chart(
     places = np.column_stack(
         [canvas.points(time_s[kept], ppm[kept]), history.read.number[shown][kept]]
     )
-    doubtful_s = time_s[history.doubtful()[shown]]
+    doubtful = history.doubtful() & shown
+    doubtful_s = history.time_s[doubtful], (history.time_s + history.interval_s)[doubtful]
     alarms_s = np.array([(each.start_s, each.end_s) for each in alarms]).reshape(-1, 2)
     if len(kept) < np.isfinite(ppm).sum():
         notes.append("Thinned to fit: each step's highest and lowest reading is drawn.")
@@ -101,7 +102,7 @@ def _readings_chart(
         ],
         [
             Trace("alarm", "alarm", canvas.strip(*alarms_s.T)),
-            Trace("flagged", "flagged", canvas.strip(doubtful_s, doubtful_s)),
+            Trace("flagged", "flagged", canvas.strip(*doubtful_s)),
             Trace("gap", "no data", canvas.strip(*history.gaps_s())),
         ],
         [canvas.mark(p.time_s, p.ppm, "▼") for p in peaks if p.time_s >= history.span.start_s],

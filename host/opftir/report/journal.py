@@ -11,7 +11,9 @@ from opftir.node.averages import PERIODS_S
 from opftir.node.entries import Alarm, Finding, seconds
 from opftir.node.reader import ArchiveReader, Selection
 from opftir.node.settings import FILE_NAME, NodeSettings, load_node_settings
-from opftir.report.scope import RESULTS, records_where
+from opftir.report.scope import RESULTS, Span, records_where
+
+PURE_PPM = 1e6
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Episode:
     @property
     def end_s(self) -> float:
         return seconds(self.cleared.time) if self.cleared else float("inf")
+
+    def within_s(self, span: Span) -> float:
+        return max(0, min(self.end_s, span.end_s) - max(self.start_s, span.start_s))
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,9 @@ def _announced(archive: ArchiveReader, node: str) -> list[Threshold]:
     listed, rules = archive.status(node).get("thresholds"), []
     for rule in listed if isinstance(listed, list) else ():
         match rule:
-            case {"gas": str(gas), "above_ppm": int(ppm) | float(ppm), "name": str(name)}:
+            case {"gas": str(gas), "above_ppm": int(ppm) | float(ppm), "name": str(name)} if (
+                0 <= ppm <= PURE_PPM
+            ):
                 average = next((p for p in PERIODS_S if p == rule.get("average")), None)
                 rules.append(Threshold(gas, ppm, average=average, name=name))
     return rules

@@ -10,29 +10,28 @@ from typing import TYPE_CHECKING
 from opftir.errors import OpftirError, require_extra
 from opftir.node.alarms import COMPLETE_ENOUGH
 from opftir.node.reader import EVERYTHING, Selection
-from opftir.report import drawing, wording
+from opftir.report import drawing, rounding, wording
 from opftir.report.contents import gather
 
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-HIGHEST = 3
 SUFFIXES = (".html", ".htm")
 FILTERS = (
     wording.counted,
     wording.duration,
-    wording.figure,
+    rounding.figure,
     wording.meaning,
-    wording.percent,
-    wording.plain,
+    rounding.percent,
+    rounding.plain,
     wording.typeset,
     wording.when,
-    wording.with_error,
+    rounding.with_error,
 )
 
 
 def write_report(
-    folder: Path, output: Path, which: Selection = EVERYTHING, highest: int = HIGHEST
+    folder: Path, output: Path, which: Selection = EVERYTHING, highest: int | None = None
 ) -> None:
     """Report on a node's or a collector's folder, with each gas's `highest` readings in full.
 
@@ -53,7 +52,7 @@ def write_report(
         partial.unlink(missing_ok=True)
 
 
-def report_html(folder: Path, which: Selection = EVERYTHING, highest: int = HIGHEST) -> str:
+def report_html(folder: Path, which: Selection = EVERYTHING, highest: int | None = None) -> str:
     require_report_extra()
     return render("page.html", report=gather(folder, which, highest, with_fits=True), live=None)
 

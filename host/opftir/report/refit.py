@@ -23,7 +23,7 @@ from opftir.quant.results import Amount, RegionFit, Result
 from opftir.report.axes import number_axis
 from opftir.report.drawing import Canvas, Chart, Trace
 from opftir.report.fit_plot import fit_figure
-from opftir.report.wording import figure
+from opftir.report.rounding import figure
 from opftir.spectra.transform import single_beam
 from opftir.spectra.types import Interferogram, Spectrum
 
@@ -32,6 +32,7 @@ OVERRIDDEN = "\n# Overridden: "
 AGREEMENT_SIGMAS = 0.1
 PICTURE_INCHES, PANEL_INCHES, PICTURE_DPI = 4.8, 0.72, 170
 BEAM_COLUMNS = 400
+LIT_SHARE = 0.9999  # Of the power. Beyond it lie thousands of dark wavenumbers.
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Refitter:
         return None
 
     def view(self, which: Selection, number: int, gas: str | None = None) -> RecordView | None:
-        """With a gas, only the regions that hold it are drawn. None if there is no such record."""
+        """With a gas, only its own regions are drawn. None if there is no such record."""
         found = next(
             self._archive.results(Selection(which.node, method=which.method), number), None
         )
@@ -79,10 +80,12 @@ class Refitter:
             raw = self._raw(entry)
             beam = _beam_chart(single_beam(raw))
             stored = _fitted(analysis)
-            result = self._analyzer(stored.method).analyze(raw, stored.weather)
+            analyzer = self._analyzer(stored.method)
+            result = analyzer.analyze(raw, stored.weather)
         except OpftirError as error:
             return RecordView(entry, analysis, f"No fit can be shown: {error}.", beam=beam)
-        regions = [fit for fit in result.regions if gas is None or gas in fit.parts]
+        spans = [s for each in analyzer.method.gases if each.name == gas for s in each.regions_cm1]
+        regions = [fit for fit in result.regions if gas is None or _overlaps(fit, spans)]
         if result.single_beam:
             beam = _beam_chart(result.single_beam, regions)
         pictures = [_picture(result, fit) for fit in regions]
@@ -157,11 +160,17 @@ def _differences(stored: Sequence[Amount], again: Sequence[Amount]) -> Iterator[
             yield f"{then.gas} is {figure(ppm_m, 4)} ppm·m, not {figure(then.ppm_m, 4)}"
 
 
+def _overlaps(fit: RegionFit, spans: Sequence[tuple[float, float]]) -> bool:
+    first, last = fit.wavenumber_cm1[[0, -1]]
+    return any(low < last and first < high for low, high in spans)
+
+
 def _beam_chart(beam: Spectrum, regions: Sequence[RegionFit] = ()) -> Chart:
     order = np.argsort(beam.wavenumber_cm1)
     x, y = beam.wavenumber_cm1[order], beam.values[order]
-    lit = x[np.cumsum(np.maximum(y, 0) ** 2) <= 0.9999 * np.sum(np.maximum(y, 0) ** 2)]
-    x, y = x[: max(len(lit), 2)], y[: max(len(lit), 2)]
+    power = np.cumsum(y**2)
+    end = np.searchsorted(power, LIT_SHARE * power[-1]) + 2
+    x, y = x[:end], y[:end]
     x_axis = number_axis(x, "wavenumber (cm⁻¹)", tight=True)
     canvas = Canvas(x_axis, number_axis(y, "signal (a.u.)"), BEAM_COLUMNS)
     ends = np.array([fit.wavenumber_cm1[[0, -1]] for fit in regions])
@@ -172,7 +181,9 @@ def _beam_chart(beam: Spectrum, regions: Sequence[RegionFit] = ()) -> Chart:
 
 def _picture(result: Result, fit: RegionFit) -> Picture:
     """One region to a picture, narrow enough to be read on a phone."""
-    drawing = fit_figure(replace(result, regions=(fit,)))
+    # The page gives the stored flags, of which a fit alone knows only some.
+    amounts = tuple(replace(each, flags=()) for each in result.amounts + result.interferents)
+    drawing = fit_figure(Result(amounts, regions=(fit,)))
     drawing.set_size_inches(PICTURE_INCHES, PANEL_INCHES * (4 + len(fit.parts)))
     content = io.BytesIO()
     drawing.savefig(content, format="webp", dpi=PICTURE_DPI, pil_kwargs={"quality": 85})

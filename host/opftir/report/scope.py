@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, replace
 
+from opftir.errors import OpftirError
 from opftir.node.clock import EARLIEST_S
 from opftir.node.entries import seconds
 from opftir.node.reader import CHOSEN_METHOD, RECORDS, ArchiveReader, Selection, _where
@@ -39,6 +40,8 @@ def recorded_span(archive: ArchiveReader, which: Selection) -> Span | None:
 
 def reported_span(archive: ArchiveReader, which: Selection) -> Span | None:
     """What was asked for, as far as it has happened, so that silence at either end counts."""
+    if any(limit and seconds(limit) < 0 for limit in (which.since, which.until)):
+        raise OpftirError("no record is from before 1970; give a later time")
     recorded = recorded_span(archive, which)
     if recorded is None:
         return None

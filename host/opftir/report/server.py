@@ -23,7 +23,7 @@ from opftir.node.reader import ArchiveReader, Selection
 from opftir.report.axes import DAY_S, HOUR_S
 from opftir.report.contents import gather, snapshot
 from opftir.report.journal import own_settings
-from opftir.report.page import HIGHEST, render, report_html, require_report_extra
+from opftir.report.page import render, report_html, require_report_extra
 from opftir.report.refit import Refitter
 from opftir.report.scope import recorded_span
 
@@ -148,7 +148,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 def _page(folder: Path, query: Query) -> _Reply:
-    report = gather(folder, _selection(folder, query), HIGHEST, with_fits=False)
+    report = gather(folder, _selection(folder, query), None, with_fits=False)
     live = {"query": query, "ranges": RANGES_S, "range": query.get("range", USUAL_RANGE)}
     return _Reply(render("page.html", report=report, live=live))
 

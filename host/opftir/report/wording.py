@@ -1,16 +1,12 @@
-"""Numbers, times, units and flags, for a reader who has no manual at hand."""
+"""Times, units and flags, for a reader who has no manual at hand."""
 
-import math
 from datetime import datetime
-
-import numpy as np
 
 from opftir.node.entries import NOT_ANALYSED, QA, STALE_WEATHER, TIME_UNCERTAIN, moment
 from opftir.qa.ailments import AILMENTS, FLAG_PREFIX
 from opftir.quant.results import Flag
-from opftir.report.axes import DAY_S, HOUR_S, MINUS, MINUTE_S
+from opftir.report.axes import DAY_S, HOUR_S, MINUTE_S
 
-NOTHING = "\N{EN DASH}"
 MEANINGS: dict[str, str] = {
     Flag.REJECTED: "the interferogram was unusable, so there is no number",
     Flag.BELOW_MDL: "not a detection by itself; it still counts in averages",
@@ -29,33 +25,6 @@ MEANINGS: dict[str, str] = {
     QA: "a recording for quality assurance, not of ambient air",
     **{FLAG_PREFIX + name: ailment.text for name, ailment in AILMENTS.items()},
 }
-
-
-def figure(value: float | None, digits: int = 3) -> str:
-    if value is None or not math.isfinite(value):
-        return NOTHING
-    if value and not 1e-5 <= abs(value) < 1e9:
-        return f"{value:.{digits - 1}e}".replace("-", MINUS)
-    decimals = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
-    return f"{value:,.{max(decimals, 0)}f}".replace("-", MINUS)
-
-
-def with_error(value: float | None, sigma: float | None) -> str:
-    """Both to the error's second digit."""
-    if value is None or sigma is None or not (0 < sigma < math.inf and math.isfinite(value)):
-        return figure(value)
-    decimals = max(0, 1 - math.floor(math.log10(sigma)))
-    return f"{value:,.{decimals}f} ± {sigma:,.{decimals}f}".replace("-", MINUS)
-
-
-def plain(value: float) -> str:
-    """A number that someone set, with the digits that they gave it."""
-    return np.format_float_positional(value, trim="-")
-
-
-def percent(share: float) -> str:
-    """Rounded down, so that only what is whole reads 100%."""
-    return f"{math.floor(round(1000 * share, 3)) / 10:g}%" if math.isfinite(share) else NOTHING
 
 
 def when(time: datetime | float) -> str:

@@ -1,0 +1,85 @@
+"""The fit of a highest reading is made again from raw data, or the report says why not."""
+
+import re
+import shutil
+
+import pytest
+
+from opftir.node.archive import Archive
+from opftir.node.reader import Selection
+from opftir.report.page import report_html
+
+
+@pytest.fixture
+def folder(measured, tmp_path):
+    return shutil.copytree(measured, tmp_path / "node")
+
+
+def change(folder, statement):
+    with Archive(folder) as archive:
+        archive.database.run(statement)
+
+
+def test_the_fit_is_by_the_stored_method_not_by_todays(folder):
+    (folder / "method.toml").write_text("since rewritten")
+    page = report_html(folder)
+    assert "Record 2: spectrum and fit" in page
+    assert "the amounts agree with the stored ones" in page
+    assert "The references still have these checksums" in page
+    assert page.count("<img") == 1
+
+
+def edit_reference(folder):
+    path = folder / "comb.jdx"
+    path.write_text(re.sub(r"(?m)^950.000 .*", "950.000 1e-3", path.read_text()))
+
+
+@pytest.mark.parametrize(
+    ("harm", "said"),
+    [
+        (lambda folder: change(folder, "DELETE FROM raw"), "its raw data is no longer kept"),
+        (lambda folder: change(folder, "UPDATE raw SET packed = x'00'"), "fails its checksum"),
+        (lambda folder: (folder / "wet.jdx").unlink(), "references cannot be loaded"),
+        (edit_reference, "the reference for comb has another checksum now"),
+    ],
+)
+def test_no_fit_is_drawn_from_what_is_gone_or_changed(folder, harm, said):
+    harm(folder)
+    page = report_html(folder)
+    assert re.search(f"No fit can be shown: [^<]*{said}", page)
+    assert "<img" not in page
+
+
+def test_a_stored_amount_that_the_raw_data_does_not_bear_out_is_called_out(folder):
+    change(folder, "UPDATE amounts SET ppm_m = ppm_m * 1.5")
+    said = re.search(
+        r"differs from .*: comb is ([\d.]+) ppm·m, not ([\d.]+)\.", report_html(folder)
+    )
+    assert float(said[2]) / float(said[1]) == pytest.approx(1.5, rel=0.002)
+
+
+def test_a_collector_sends_the_reader_to_the_node(folder):
+    change(folder, "DELETE FROM raw")
+    change(folder, "UPDATE nodes SET own = 0")
+    page = report_html(folder)
+    assert "make a report on the node itself" in page
+    assert "still have these checksums" not in page
+
+
+def test_reprocessed_results_are_fitted_by_their_own_method(folder, opftir):
+    other = folder / "other.toml"
+    other.write_text((folder / "method.toml").read_text().replace("1020", "1000"))
+    assert opftir("analyze", other, folder).exit_code == 0
+    with Archive(folder) as archive:
+        later = archive.methods()[-1].id
+    page = report_html(folder, Selection(method=later))
+    assert "The fit from 920 to 1000" in page
+    assert "the amounts agree with the stored ones" in page
+
+
+def test_a_broken_node_toml_costs_only_its_thresholds(folder, opftir, tmp_path):
+    (folder / "node.toml").write_text("name = ")
+    result = opftir("report", folder, "-o", tmp_path / "r.html", "--highest", 0)
+    assert result.exit_code == 0
+    assert "from past alarms" in result.stderr
+    assert "threshold 0.5 ppm" in (tmp_path / "r.html").read_text("utf-8")
