@@ -136,8 +136,8 @@ class Examiner:
         figures, result, method = found.figures, record.result, self._method
         fits = self._lines.water(beam, record.weather)
         figures |= axis_figures(fits)
-        best = min((f.ppm_m for f in fits.values()), key=lambda f: f.sigma, default=None)
-        best = best or _amount(result, WATER)
+        waters = filter(None, [_amount(result, WATER), *(fit.ppm_m for fit in fits.values())])
+        best = min(waters, key=lambda each: each.sigma, default=None)
         water = best.value if best else None
         pressure_hpa = record.weather.pressure_hpa or (method and method.path.pressure_hpa)
         if method and water and pressure_hpa:
