@@ -6,6 +6,7 @@ number of points.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,7 +16,9 @@ from opftir.quant.line_shape import LineShape
 from opftir.quant.shift import filtered
 from opftir.spectra.types import Floats
 
-BASELINE_ORDER = 3  # The baseline's third difference is white.
+# By the order of the difference that whitens the baseline: the longest wave, in points, that double
+# precision can still tell from none.
+SMOOTHEST_POINTS = {3: 600, 4: 150}
 CORRELATION_RESOLUTIONS = 8  # Noise is taken as unrelated beyond this many resolution elements.
 # The window's faint end is where a real line shape is least like the ideal one. Added white noise,
 # as a share of the strongest, keeps the fit from trusting it.
@@ -41,14 +44,17 @@ class Filter:
     the baseline.
     """
 
-    def __init__(self, taps: Floats, line_shape: LineShape, step_cm1: float) -> None:
+    def __init__(
+        self, taps: Floats, line_shape: LineShape, step_cm1: float, order: int = 3
+    ) -> None:
+        self.order, self._line_shape, self._step_cm1 = order, line_shape, step_cm1
         on_baseline = taps
-        for _ in range(BASELINE_ORDER):
+        for _ in range(order):
             if len(on_baseline) > 1 and abs(on_baseline.sum()) < 1e-9 * np.abs(on_baseline).sum():
                 on_baseline = np.cumsum(on_baseline)[:-1]
             else:
                 taps = np.convolve(taps, [1, -1])
-        self.taps = taps
+        self.taps, self.on_baseline = taps, on_baseline
         self.baseline = np.correlate(on_baseline, on_baseline, "full")[len(on_baseline) - 1 :]
 
         self.points_a_resolution = line_shape.resolution_cm1 / step_cm1
@@ -63,6 +69,14 @@ class Filter:
         waves = np.cos(2 * np.pi * lags / self.points_a_resolution) * taper / taper.sum()
         ringing = RINGING_POWER * line_shape.last_weight**2 * self.correlated_points * waves
         self._with_ringing = self.correlation + ringing
+
+    @cached_property
+    def rounder(self) -> "Filter":
+        """The same filter for a baseline of round bands, which one more difference whitens."""
+        return Filter(self.taps, self._line_shape, self._step_cm1, self.order + 1)
+
+    def least_roughness(self, scatter: Scatter) -> float:
+        return self.roughness_at(scatter, SMOOTHEST_POINTS[self.order])
 
     def band(self, scatter: Scatter) -> Floats:
         """The filtered scatter's covariance: row d holds the d-th diagonal."""
@@ -86,11 +100,11 @@ class Filter:
 
     def roughness_at(self, scatter: Scatter, period: float) -> float:
         """The roughness whose waves of this many points are as strong as the scatter's."""
-        return self._power(scatter) * (2 * math.sin(math.pi / period)) ** (2 * BASELINE_ORDER)
+        return self._power(scatter) * (2 * math.sin(math.pi / period)) ** (2 * self.order)
 
     def kept_share(self, scatter: Scatter, roughness: float) -> float:
         """The share of the noise's variance that the baseline leaves in the residual."""
-        baseline = roughness / (2 * np.sin(np.pi * FREQUENCIES)) ** (2 * BASELINE_ORDER)
+        baseline = roughness / (2 * np.sin(np.pi * FREQUENCIES)) ** (2 * self.order)
         kept = 1 / (1 + baseline / self._power(scatter))
         return float(kept @ self.noise_power / self.noise_power.sum())
 
@@ -102,10 +116,23 @@ class Filter:
 class Covariance:
     """One covariance, factored."""
 
-    def __init__(self, filter_: Filter, scatter: Scatter, band: Floats, roughness: float) -> None:
+    def __init__(
+        self,
+        filter_: Filter,
+        scatter: Scatter,
+        band: Floats,
+        roughness: float,
+        profile: Floats | None = None,
+    ) -> None:
+        """`profile` scales the roughness along the spectrum."""
         self.filter, self.scatter, self.roughness = filter_, scatter, roughness
-        total = band.copy(order="F")
-        total[: len(filter_.baseline)] += roughness * filter_.baseline[:, None]
+        self._profile, total, taps = profile, band.copy(order="F"), filter_.on_baseline
+        if profile is None:
+            total[: len(taps)] += roughness * filter_.baseline[:, None]
+        else:
+            for lag in range(len(taps)):
+                shared = np.concatenate([np.zeros(lag), taps[lag:] * taps[: len(taps) - lag]])
+                total[lag] += roughness * np.correlate(profile, shared)
         total[0] *= 1 + 1e-13  # Rounding must not make it indefinite.
         self._factor, failed = lapack.dpbtrf(total, lower=1, overwrite_ab=1)
         if failed:
@@ -120,8 +147,16 @@ class Covariance:
 
     def scatter_in(self, white: Floats) -> Floats:
         """The part of a whitened residual that is not baseline, back on the spectrum's points."""
-        solved = lapack.dtbtrs(self._factor, white[:, None], uplo="L", trans="T")[0][:, 0]
-        pull = np.convolve(solved, self.filter.taps)
+        pull = np.convolve(self._solved(white), self.filter.taps)
         noise, reach = self.scatter.noise, len(self.filter.correlation) // 2
         spread = np.convolve(noise * pull, self.filter.correlation)[reach:-reach]
         return np.asarray(noise * spread + self.scatter.error**2 * pull)
+
+    def bends_in(self, white: Floats) -> Floats:
+        """The baseline's own white differences in a whitened residual, up to a factor."""
+        bends = np.convolve(self._solved(white), self.filter.on_baseline)
+        return bends if self._profile is None else bends * self._profile
+
+    def _solved(self, white: Floats) -> Floats:
+        solved, _ = lapack.dtbtrs(self._factor, white[:, None], uplo="L", trans="T")
+        return np.asarray(solved[:, 0])

@@ -19,7 +19,7 @@ from opftir.quant.forward import (
 )
 from opftir.quant.regions import Region
 from opftir.quant.shift import filtered
-from opftir.quant.weighted import SMOOTHEST_POINTS, Prior, Step, likeliest_step, scatter_from
+from opftir.quant.weighted import Prior, Step, likeliest_step, scatter_from, through_haze
 from opftir.spectra.types import Floats
 
 STRETCH_SIGMA = 3e-4
@@ -66,7 +66,7 @@ class Solution:
     absorbance: Floats  # Of the gases alone.
     derivatives: Floats
     residual: Floats  # What neither the gases nor the baseline account for.
-    step: Step
+    step: Step  # The last under the usual baseline, so that two solutions' deviances compare.
     settled: bool
 
     def amount(self, index: int) -> tuple[float, float]:
@@ -93,27 +93,27 @@ def fit_region(region: Region, observed: Observed, setting: Setting) -> Solution
         rows = np.vstack([derivatives, observed.values - absorbance])
         towards = Prior(prior.mean - parameters, prior.sigma)
         step = likeliest_step(region.filter, scatter, rows, towards, roughness)
-        uncertainty, change = step.uncertainty, _restrained(step.change, parameters, region, turn)
-        parameters = parameters + change
         residual = step.covariance.scatter_in(step.residual)
         before, roughness = scatter, step.covariance.roughness
         scatter = scatter_from(step, residual, observed.noise, depth)
-        moved = float(np.sqrt(np.max(step.change**2 / uncertainty.diagonal())))
-        if turn and moved < SETTLED_SIGMAS and _alike(before, scatter):
+        moved = float(np.sqrt(np.max(step.change**2 / step.uncertainty.diagonal())))
+        if turn == MOST_STEPS - 1 or (turn and moved < SETTLED_SIGMAS and _alike(before, scatter)):
             break
+        parameters = parameters + _restrained(step.change, parameters, region, turn)
         if turn >= MOST_STEPS // 4:  # Weights that keep moving could chase each other for ever.
             scatter = _between(before, scatter, 1 / (turn - MOST_STEPS // 4 + 2) ** 2)
-    absorbance = absorbance + change @ derivatives
+    last = through_haze(step, rows, towards)
+    change = _restrained(last.change, parameters, region, 0)
     return Solution(
         region,
         observed,
-        parameters,
-        uncertainty,
-        absorbance,
+        parameters + change,
+        last.uncertainty,
+        absorbance + change @ derivatives,
         derivatives,
-        residual,
+        last.covariance.scatter_in(last.residual),
         step,
-        moved < 1,
+        settled=moved < 1,
     )
 
 
@@ -124,7 +124,7 @@ def expected_uncertainty(region: Region, setting: Setting, amounts: Floats, nois
     absorbance, derivatives = region.model.evaluate(gases, parameters)
     scatter, filter_ = Scatter(noise * 10**absorbance, np.zeros_like(absorbance)), region.filter
     usual = USUAL_ROUGHNESS * region.model.axis.step_cm1**5
-    roughness = max(usual, filter_.roughness_at(scatter, SMOOTHEST_POINTS))
+    roughness = max(usual, filter_.least_roughness(scatter))
     rows = filtered(np.vstack([derivatives, np.zeros_like(absorbance)]), filter_.taps)
     covariance = Covariance(filter_, scatter, filter_.band(scatter), roughness)
     return Step(covariance, rows, _prior(setting, parameters)).uncertainty

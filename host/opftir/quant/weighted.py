@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,7 +13,9 @@ from opftir.spectra.types import Floats
 
 ROUGHNESS_FACTOR = 12.0  # Between the roughnesses tried.
 ROUGHEST_RESOLUTIONS = 5  # The baseline may follow waves this short; finer detail is for gases.
-SMOOTHEST_POINTS = 600
+HAZY_POINTS = 60  # A baseline with waves this short above the noise has bands of its own.
+HAZE_RESOLUTIONS = 25  # The stretch over which its roughness is taken to be the same.
+CALMEST_SHARE = 0.1
 ERROR_SHARES = np.concatenate([[0], np.geomspace(0.18, 64, 18)])[:, None]
 CLIP_SQUARED, CLIPPED_MEAN = 6.25, 0.9776  # For unit normal z, the mean of min(z^2, 6.25).
 OUTLIER_SQUARED = 9.0
@@ -49,7 +52,7 @@ class Step:
             + 2 * np.log(self._factor.diagonal()).sum()
         )
 
-    @property
+    @cached_property
     def uncertainty(self) -> Floats:
         """The parameters' covariance."""
         inverse = lapack.dpotrs(self._factor, np.eye(len(self._factor)))[0]
@@ -73,7 +76,7 @@ def likeliest_step(
 ) -> Step:
     """The step under the baseline roughness that the data favour, sought from the one given."""
     band, rows = filter_.band(scatter), filtered(rows, filter_.taps)
-    least = filter_.roughness_at(scatter, SMOOTHEST_POINTS)
+    least = filter_.least_roughness(scatter)
     most = filter_.roughness_at(scatter, max(ROUGHEST_RESOLUTIONS * filter_.points_a_resolution, 4))
     start = min(max(roughness or math.sqrt(least * most), least), most)
 
@@ -90,6 +93,28 @@ def likeliest_step(
     below, here, above = (steps[middle + power].deviance for power in (-1, 0, 1))
     offset = (below - above) / (2 * (below - 2 * here + above) + 1e-12)
     return steps[middle] if abs(offset) < 0.1 else at(middle + offset)
+
+
+def through_haze(step: Step, rows: Floats, prior: Prior) -> Step:
+    """The step again if the baseline has bands, as smoke's has: round, and only here and there.
+
+    The gas is then read mostly from those of its bands that lie clear of them.
+    """
+    filter_, scatter = step.covariance.filter, step.covariance.scatter
+    width = round(HAZE_RESOLUTIONS * filter_.points_a_resolution)
+    hazy = step.covariance.roughness > filter_.roughness_at(scatter, HAZY_POINTS)
+    if not hazy or len(step.residual) < 2 * width:
+        return step
+    filter_, near = filter_.rounder, np.hanning(width)
+    step = likeliest_step(filter_, scatter, rows, prior, None)
+    band, rows = filter_.band(scatter), filtered(rows, filter_.taps)
+    for _ in range(2):
+        squares = step.covariance.bends_in(step.residual) ** 2
+        local = np.convolve(squares, near, "same") / np.convolve(squares**0, near, "same")
+        profile = CALMEST_SHARE + (1 - CALMEST_SHARE) * local / local.mean()
+        covariance = Covariance(filter_, scatter, band, step.covariance.roughness, profile)
+        step = Step(covariance, rows, prior)
+    return step
 
 
 def scatter_from(step: Step, residual: Floats, darkness: Floats, depth: Floats) -> Scatter:

@@ -75,6 +75,13 @@ def test_haze_is_baseline(paper, analyzer):
     assert hump.ppm_m == pytest.approx(30, abs=1)
 
 
+def test_a_gas_is_seen_with_an_honest_sigma_through_smoke_that_takes_nine_tenths(paper, analyzer):
+    found = [analyzer.analyze(paper.beam(seed, hump=30, haze=1)).amounts[1] for seed in range(12)]
+    z = np.array([(each.ppm_m - 30) / each.sigma_ppm_m for each in found])
+    assert np.sqrt(np.mean(z**2)) < 1.5
+    assert not any("below-detection-limit" in each.flags for each in found)
+
+
 def test_a_line_that_no_reference_has_is_flagged_and_does_not_drag_the_fit(paper, analyzer):
     comb = analyzer.analyze(paper.beam(comb=20, stranger=100)).amounts[0]
     assert comb.ppm_m == pytest.approx(20, abs=0.5)
