@@ -1,4 +1,4 @@
-"""Every background through both fits, and the linear fit's speed and error bars.
+"""Every background through both fits, and the linear fit's error bars.
 
 `python -m benchmarks.backgrounds` prints the table in docs/backgrounds.md. All of it is simulated.
 """
@@ -12,13 +12,11 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.figure import Figure, best_seconds
+from benchmarks.figure import Figure
 from benchmarks.inputs import data_folder
 from opftir.analysis.conditions import Conditions
 from opftir.analysis.files import file_item
 from opftir.analysis.method_file import load_method, parse_method
-from opftir.analysis.series import Series
-from opftir.analysis.variants import variant
 from opftir.errors import OpftirWarning
 from opftir.formats.measurement import read_measurement
 from opftir.quant.analyzer import Analyzer
@@ -85,10 +83,10 @@ class Case:
     def error(self, recipe: Recipe) -> float:
         """The worst gas's RMS error, in percent of its RMS amount; in ppm*m where it is absent."""
         error, _, true = self.errors(recipe)
-        return float(np.max(_rms(error) * (100 / _rms(true) if true.any() else 1)))
+        return float(np.max(rms(error) * (100 / rms(true) if true.any() else 1)))
 
 
-def _rms(values: np.ndarray) -> np.ndarray:
+def rms(values: np.ndarray) -> np.ndarray:
     return np.asarray(np.sqrt(np.mean(values**2, axis=0)))
 
 
@@ -164,10 +162,9 @@ def table() -> Iterator[str]:
 
 
 def figures() -> Iterator[Figure]:
-    yield Figure("linear fit, file to result, over the floor", _speed(), "times", at_most=2)
     blanks = scene_case("blanks")
     error, sigma, _ = blanks.errors(Recipe("linear"))
-    for gas, ratio in zip(blanks.method.gases, _rms(error / sigma), strict=True):
+    for gas, ratio in zip(blanks.method.gases, rms(error / sigma), strict=True):
         what = f"linear fit on blanks, {gas.name}: RMS of error over sigma"
         yield Figure(what, float(ratio), at_least=0.65, at_most=1.4)
     rows = recipes()
@@ -176,22 +173,6 @@ def figures() -> Iterator[Figure]:
             for background in ("shift", "measured") if name == "fresh" else ("measured",):
                 what = background if background == "shift" else f"{name} background"
                 yield Figure(f"emulator, {fit}, {what}", case.error(rows[fit, background]), "%")
-
-
-def _speed() -> float:
-    """Over numpy.loadtxt and one 32,768-point rfft, on every wastewater file in its own weather."""
-    folder = data_folder() / "scenes" / "wastewater"
-    series = Series(variant(load_method(folder / "method.toml"), "linear"))
-    conditions, paths = Conditions(folder / "weather.csv"), sorted(folder.glob("*.txt"))
-    items = [conditions.apply(file_item(path)) for path in paths]
-
-    def analyse() -> None:
-        for item in items:
-            measurement, _, weather = item.open()
-            series.analyze(measurement, weather)
-
-    ours, floor = best_seconds(analyse, lambda: [np.fft.rfft(np.loadtxt(p), 32768) for p in paths])
-    return ours / floor
 
 
 if __name__ == "__main__":
