@@ -14,6 +14,7 @@ PIO_FLEVEL, PIO_TXF, PIO_RXF, PIO_MEMORY, PIO_MACHINES = 0x0C, 0x10, 0x20, 0x48,
 EXECCTRL, SHIFTCTRL, INSTR, PINCTRL = 4, 8, 16, 20
 DMA_WRITE, DMA_COUNT, DMA_TRIGGER, DMA_ABORT = 4, 8, 12, 0x444
 SET_PINDIRS_OUT, SET_PINS_LOW, FUNCTION_PIO0, PAD_INPUT = 0xE081, 0xE000, 6, 0x56
+TIMER = 0x40054028
 CLOCK_HZ = 125_000_000
 
 
@@ -21,6 +22,19 @@ class Pin:
     def __init__(self, chip: Any, number: int, *_: int) -> None:
         self.number = number
         chip.write_uint32(PADS + 4 + 4 * number, PAD_INPUT)
+
+
+class Pointer:
+    """Viper's `ptr32`."""
+
+    def __init__(self, chip: Any, address: int) -> None:
+        self._chip, self._address = chip, address
+
+    def __getitem__(self, index: int) -> int:
+        return int(self._chip.read_uint32(self._address + 4 * index))
+
+    def __setitem__(self, index: int, value: int) -> None:
+        self._chip.write_uint32(self._address + 4 * index, value)
 
 
 class Block:
@@ -131,7 +145,7 @@ def modules(chip: Any) -> dict[str, Any]:
     block = Block(chip)
     pio, pin = _bound(lambda _: block, OUT_LOW=2), _bound(Pin, chip, IN=0, PULL_UP=1)
     return {
-        "micropython": types.SimpleNamespace(const=int),
+        "micropython": types.SimpleNamespace(const=int, viper=lambda function: function),
         "machine": types.SimpleNamespace(Pin=pin, freq=lambda: CLOCK_HZ),
         "rp2": types.SimpleNamespace(
             asm_pio=asm_pio,

@@ -1,5 +1,6 @@
 """The board's own PIO programs and DMA set-up, run cycle by cycle against a laser and an ADC."""
 
+import functools
 import importlib
 import sys
 from dataclasses import asdict
@@ -37,7 +38,10 @@ class SamplingBench:
                 del sys.modules[name]  # Any earlier import is bound to another chip.
             self.programs: Any = importlib.import_module(f"{PACKAGE}.programs")
             module = importlib.import_module(f"{PACKAGE}.sampler")
-        self.sampler: Any = module.Sampler(asdict(config.laser), asdict(config.adc))
+        vars(module)["ptr32"] = functools.partial(registers.Pointer, self._chip)
+        self.sampler: Any = module.Sampler(
+            asdict(config.laser), asdict(config.adc), registers.TIMER
+        )
         self.run(1000)
 
     def run(self, nanoseconds: float) -> None:

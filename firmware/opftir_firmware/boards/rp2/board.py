@@ -8,7 +8,7 @@ import machine
 import rp2
 from micropython import const
 
-from opftir_firmware.boards.rp2 import programs, watchdog
+from opftir_firmware.boards.rp2 import chip, programs
 from opftir_firmware.boards.rp2.sampler import Sampler
 
 TYPE_CHECKING = False
@@ -31,7 +31,7 @@ def _output(number: "int | None") -> "machine.Pin | None":
 
 
 class Pico:
-    name = watchdog.CHIP
+    name = chip.NAME
     folder = "/data"
     max_sample_hz = 160_000  # The converter takes 5.4 us, and the speed may be a tenth over.
 
@@ -39,7 +39,7 @@ class Pico:
         laser, mirror, controller = config["laser"], config["mirror"], config["controller"]
         self._attach_rails(config.get("rails", {}))
         self.serial_number = binascii.hexlify(machine.unique_id()).decode()
-        self.reset_cause = watchdog.reset_cause()
+        self.reset_cause = chip.reset_cause()
         self.laser_cm1 = laser["wavenumber_cm1"]
         self.travel = int(4 * self.laser_cm1 * mirror["travel_mm"] / 10)
         self.fringe_hz = (mirror["min_fringe_hz"], mirror["max_fringe_hz"])
@@ -49,7 +49,7 @@ class Pico:
 
         self._port = port
         self.read, self.write, self.ticks_ms = port.read, port.write, time.ticks_ms
-        self._sampler = sampler = Sampler(laser, config["adc"])
+        self._sampler = sampler = Sampler(laser, config["adc"], chip.MICROSECONDS)
         self.capture, self.stop_capture = sampler.capture, sampler.stop
         self.captured = sampler.captured
 
@@ -109,7 +109,7 @@ class Pico:
     def _tick(self, _: object) -> None:
         step = self._step
         if step:
-            drive = step(self._sampler.position(), time.ticks_us())  # type: ignore[arg-type]
+            drive = step(self._sampler.position(), self._sampler.ticks_us)
             self._coil.duty_u16(_NO_FORCE + self._coil_sign * drive)
 
     def position(self) -> int:

@@ -1,6 +1,7 @@
 """The mirror's position from the laser, and ADC samples at its zero crossings: PIO and DMA."""
 
 import machine
+import micropython
 import rp2
 from micropython import const
 
@@ -12,6 +13,9 @@ if TYPE_CHECKING:
 
     from opftir_firmware.boards.rp2.config import Config
 
+    def ptr32(address: object) -> list[int]: ...
+
+
 # The ADC needs 3.2 us. Half a microsecond more keeps its cycle over 5 us, however fast the laser.
 _CONVERSION_NS = const(3700)
 _ZERO = const(1 << 22)  # A counter's value at rest: half way to the bit that shows it inverted.
@@ -20,6 +24,9 @@ _COUNT_MASK = const((1 << 24) - 1)
 _NEVER = const(0)
 _CONVERTER = const(3)
 _DREQ_PIO0_RX0 = const(4)
+_PIO0 = 0x50200000
+_INSTR_A = const(0xD8 // 4)  # Where state machines 0 and 1 take a forced instruction.
+_INSTR_B = const(0xF0 // 4)
 
 # Single instructions, forced on a state machine; assembling them on the board would allocate.
 _IN_COUNT = const(0x4058)  # in y, 24
@@ -37,8 +44,20 @@ def _load(state_machine: rp2.StateMachine, value: int, move: int = 0) -> None:
         state_machine.exec(move)
 
 
-def _count(counter: rp2.StateMachine) -> int:
-    counter.exec(_IN_COUNT)
+@micropython.viper
+def _latch(block: object, microseconds: object) -> int:
+    """Make both counters push their counts, and say when.
+
+    Bytecode runs from flash, and a cache miss between the two would look like a lost fringe.
+    """
+    registers = ptr32(block)
+    timer = ptr32(microseconds)
+    registers[_INSTR_A] = _IN_COUNT
+    registers[_INSTR_B] = _IN_COUNT
+    return timer[0] & 0x3FFFFFFF
+
+
+def _latched(counter: rp2.StateMachine) -> int:
     count: int = counter.get()
     return (count ^ _COUNT_MASK if count & _INVERTED else count) - _ZERO
 
@@ -46,7 +65,9 @@ def _count(counter: rp2.StateMachine) -> int:
 class Sampler:
     """Owns the first PIO block and one DMA channel."""
 
-    def __init__(self, laser: "Config", adc: "Config") -> None:
+    def __init__(self, laser: "Config", adc: "Config", timer_address: int) -> None:
+        self.ticks_us = 0  # When the position was last read.
+        self._timer_address = timer_address
         self._cnv_pin, self._sck_pin = machine.Pin(adc["cnv_pin"]), machine.Pin(adc["sck_pin"])
         # Pulled up, because a Pico 2's own pull-downs can latch high (erratum RP2350-E9).
         a, b, sdo = (
@@ -80,11 +101,13 @@ class Sampler:
 
     def position(self) -> int:
         """In quadrature counts. Allocates nothing; call it with interrupts off, or from one."""
-        return _count(self._a) - _count(self._b) + self._skew
+        self.ticks_us = _latch(_PIO0, self._timer_address)
+        return _latched(self._a) - _latched(self._b) + self._skew
 
     def reconcile(self) -> None:
         """Make B's count agree with A's, which places the samples; a dark laser can part them."""
-        self._skew = _count(self._a) + _count(self._b)
+        _latch(_PIO0, self._timer_address)
+        self._skew = _latched(self._a) + _latched(self._b)
 
     def capture(
         self, buffer: memoryview, count: int, start: int, direction: int, stride: int

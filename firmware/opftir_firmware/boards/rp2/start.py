@@ -23,9 +23,9 @@ def main() -> None:
             machine.reset()
     finally:
         micropython.kbd_intr(_CTRL_C)
-        from opftir_firmware.boards.rp2 import watchdog
+        from opftir_firmware.boards.rp2 import chip
 
-        watchdog.stop()
+        chip.stop_watchdog()
 
 
 def _run() -> str:
