@@ -115,7 +115,10 @@ def _flashes(records: int = 40) -> Iterator[Figure]:
     yield Figure(
         f"{what}: RMS error", float(np.sqrt(np.mean(np.square(errors)))), "sigma", None, 1.4
     )
-    yield Figure(f"{what}: worst error", float(np.abs(errors).max()), "sigma", at_most=3)
+    bias = 3 / records**0.5  # Three standard errors of the mean.
+    yield Figure(f"{what}: mean error", float(np.mean(errors)), "sigma", -bias, bias)
+    # No goal: with honest error bars, the worst of 40 is beyond 3 sigma one time in ten.
+    yield Figure(f"{what}: worst error", float(np.abs(errors).max()), "sigma")
 
 
 def _byte_errors(records: int = 20) -> Iterator[Figure]:
