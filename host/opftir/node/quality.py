@@ -71,7 +71,9 @@ class QualityStep:
 
 def record_of(entry: Entry, interferogram: Interferogram | None, result: Result | None) -> Record:
     time_s, figures = seconds(entry.time), dict(entry.housekeeping)
-    return Record(interferogram, time_s, entry.interval_s, entry.weather, figures, result)
+    return Record(
+        interferogram, time_s, entry.interval_s, entry.weather, figures, result, entry.flags
+    )
 
 
 def stored(verdict: Verdict, time: datetime, record: int | None = None) -> CheckValue:

@@ -84,6 +84,7 @@ OWN_CAUSE = {
     "signal-swing": "unsteady-beam",
     "detector-edge": "warm-detector",
     "detector-temperature": "warm-detector",
+    "detector-ready": "warm-detector",
     "noise-floor": "noise",
     "electronic-noise": "weak-beam",
     "burst-position": "burst-moved",
@@ -110,7 +111,7 @@ def causes(
     failed = {name: each for name, each in verdicts.items() if each.passed is False}
     found = {name: OWN_CAUSE.get(name.partition(":")[0], "conditions") for name in failed}
     losses = _losses(figures, limits)
-    if "detector-edge" in failed and "detector-temperature" not in failed:
+    if "detector-edge" in failed and not failed.keys() & {"detector-temperature", "detector-ready"}:
         # A plume can eat into the edge too, but it leaves the rest of the beam alone.
         warm = max(losses.values(), default=1) > 0.03 and min(losses.values(), default=1) > 0.01
         found["detector-edge"] = "warm-detector" if warm else "absorption"

@@ -79,6 +79,7 @@ CHECKS: dict[str, Check] = {
         "Where the detector's response starts", "cm-1", "a whole beam", above=10
     ),
     "detector-temperature": Check("Detector temperature", "K", "a sensor", above=15),
+    "detector-ready": Check("Whether the cooler says that it is cold", "", "a node", low=1),
     **{name: _noise(*span) for name, span in NOISES.items()},
     "noise-floor": Check("Noise, whatever the signal", "a.u.", above=0.6, relative=True),
     "electronic-noise": Check("Noise without light, over the signal", "%", high=0.25),

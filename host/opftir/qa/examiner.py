@@ -28,6 +28,7 @@ from opftir.spectra.screening import Screening, inspect_record
 from opftir.spectra.transform import DEFAULT_WINDOW
 from opftir.spectra.types import Interferogram, Optics, Spectrum
 
+WARM_DETECTOR, COLD_SOURCE = "warm-detector", "cold-source"  # Flags of the controller.
 HOUSEKEEPING = {"detector_k": "detector-temperature", "wind_m_s": "wind"}
 
 
@@ -41,6 +42,7 @@ class Record:
     weather: Weather = field(default_factory=Weather)
     housekeeping: dict[str, float] = field(default_factory=dict)
     result: Result | None = None  # By the method, if there is one.
+    flags: tuple[str, ...] | None = None  # The controller's, if it came from one.
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Examined:
     amounts: tuple[Amount, ...] = ()
     water: float | None = None  # In ppm*m.
     nitrous_oxide: Figure | None = None
+    settled: bool = True  # The instrument was not still warming up or cooling down.
     rejection: str | None = None  # Why there are no figures of its light.
 
 
@@ -71,7 +74,8 @@ class Examiner:
         figures, result = _conditions(record), record.result
         amounts = result.amounts if result else ()
         valid = any(a.ppm_m is not None for a in amounts) or not self._method
-        found = Examined(record.time_s, record.interval_s, valid, figures, amounts)
+        settled = not {WARM_DETECTOR, COLD_SOURCE}.intersection(record.flags or ())
+        found = Examined(record.time_s, record.interval_s, valid, figures, amounts, settled=settled)
         measurement, screening = record.measurement, None
         if isinstance(measurement, Interferogram):
             screening = inspect_record(measurement, self._optics)
@@ -171,6 +175,9 @@ def _saturation(measurement: Measurement, beam: Spectrum, noise: float) -> Figur
 def _conditions(record: Record) -> dict[str, Figure]:
     values = {
         "temperature": record.weather.temperature_k,
+        "detector-ready": None
+        if record.flags is None
+        else float(WARM_DETECTOR not in record.flags),
         "pressure": record.weather.pressure_hpa,
         **{name: record.housekeeping.get(key) for key, name in HOUSEKEEPING.items()},
     }

@@ -19,14 +19,11 @@ class ControlLimits:
     baseline: Baseline
     settings: QaSettings
 
-    def learn(self, figures: Figures) -> bool:
-        """Add to whichever baselines are still short. True if any was."""
-        learnt = False
+    def learn(self, figures: Figures) -> None:
+        """Add to whichever baselines are still short."""
         for name, figure in figures.items():
             if check_of(name).has_baseline and self.centre(name) is None:
                 self.baseline.setdefault(name, []).append(figure.value)
-                learnt = True
-        return learnt
 
     def centre(self, name: str) -> float | None:
         values = self.baseline.get(name, ())

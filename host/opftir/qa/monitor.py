@@ -74,6 +74,8 @@ class Monitor:
 
     def learn(self, record: Examined) -> None:
         """Take a record as part of the baseline, if that is still short."""
+        if not record.settled:
+            return
         self.limits.learn(record.figures)
         signals = [record.figures[name] for name in SIGNALS if name in record.figures]
         if signals:

@@ -72,6 +72,14 @@ def test_other_settings_restart_the_limits_and_qa_records_are_not_judged(station
     assert ["settings have changed" in each.text for each in station.read("events")] == [True]
 
 
+def test_a_detector_that_is_warm_from_the_start_is_named_and_sets_no_limits(station):
+    station.measure(3, ("warm-detector", 70), flags=("warm-detector",))
+    station.measure(3)
+    assert [each.name for each in station.read("alarms")] == ["warm-detector"]
+    last = [each for each in station.read("checks") if each.name == "signal-987"][-1]
+    assert last.low == pytest.approx(0.85 * last.value, rel=0.01)
+
+
 def test_turning_the_checks_off_ends_their_alarms(station):
     station.measure(3, ("saturation", 0.1))
     station.set(enabled="false")
