@@ -14,6 +14,8 @@ from opftir.report.axes import Axis
 from opftir.spectra.types import Floats
 
 WIDTH, HEIGHT = 2000, 500
+LOW_BAR = 0.75  # Its top, in a strip that runs from 0 down to 1.
+DOT_SPACING = 1 / 90
 Indices = NDArray[np.int64]
 
 
@@ -62,8 +64,9 @@ class Canvas:
     def dots(self, x: Floats, y: Floats) -> str:
         """Nothing, where they would merge into a line."""
         valid = np.isfinite(y)
-        points = self.points(x[valid], y[valid]) if len(x) <= self.columns / 5 else ()
-        return "".join(f"M{left} {top}h0" for left, top in points)
+        if len(x) > 1 and np.median(np.diff(self.x.share(x))) < DOT_SPACING:
+            return ""
+        return "".join(f"M{left} {top}h0" for left, top in self.points(x[valid], y[valid]))
 
     def band(self, x: Floats, low: Floats, high: Floats, breaks: NDArray[np.bool_]) -> str:
         """The outline of all that lies between `low` and `high`, column by column."""
@@ -87,13 +90,15 @@ class Canvas:
         return self.line(np.array([self.x.low, self.x.high]), np.array([y, y]))
 
     def strip(self, starts: Floats, ends: Floats) -> str:
-        """Spans of x. However short one is, it fills a column."""
-        depth = np.zeros(self.columns + 1)
-        np.add.at(depth, self._column(starts), 1)
-        np.add.at(depth, self._column(ends) + 1, -1)
-        edges = np.flatnonzero(np.diff(np.cumsum(depth) > 0, prepend=False))
-        spans = np.rint(edges * WIDTH / self.columns).astype(int).reshape(-1, 2)
-        return "".join(f"M{left} 0H{right}V1H{left}z" for left, right in spans)
+        """Spans of x. However short one is, it marks a column."""
+        return _bars(self._touched(starts, ends), 0)
+
+    def graded_strip(self, starts: Floats, ends: Floats) -> str:
+        """With low bars where spans fill little of a column, or they would hide a long one."""
+        widths = (self.x.share(ends) - self.x.share(starts)) * self.columns
+        filled = np.bincount(self._column(starts), widths, self.columns) >= 0.5
+        filled |= self._touched(starts[widths >= 1], ends[widths >= 1])
+        return _bars(filled, 0) + _bars(self._touched(starts, ends) & ~filled, LOW_BAR)
 
     def kept(self, x: Floats, y: Floats) -> Indices:
         """Each column's first, lowest, highest and last point: all that can be seen of it."""
@@ -102,7 +107,7 @@ class Canvas:
             return valid
         starts = self._starts(x[valid])
         kept = [
-            part[[0, y[part].argmin(), y[part].argmax(), -1]]
+            part[[0, int(y[part].argmin()), int(y[part].argmax()), -1]]
             for part in np.split(valid, starts[1:])
         ]
         return np.unique(kept)
@@ -113,6 +118,12 @@ class Canvas:
 
     def mark(self, x: float, y: float, text: str) -> Mark:
         return Mark(float(self.x.share(x)), float(self.y.share(y)), text)
+
+    def _touched(self, starts: Floats, ends: Floats) -> NDArray[np.bool_]:
+        depth = np.zeros(self.columns + 1)
+        np.add.at(depth, self._column(starts), 1)
+        np.add.at(depth, self._column(ends) + 1, -1)
+        return np.cumsum(depth)[:-1] > 0
 
     def _edge(
         self, extreme: np.ufunc, x: Floats, y: Floats, breaks: NDArray[np.bool_]
@@ -141,6 +152,12 @@ class Canvas:
 
     def _column(self, x: Floats) -> Indices:
         return np.minimum((self.x.share(x) * self.columns).astype(np.int64), self.columns - 1)
+
+
+def _bars(marked: NDArray[np.bool_], top: float) -> str:
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    spans = np.rint(edges * WIDTH / len(marked)).astype(int).reshape(-1, 2)
+    return "".join(f"M{left} {top}H{right}V1H{left}z" for left, right in spans)
 
 
 def _gaps_before(y: Floats, breaks: NDArray[np.bool_] | None) -> Indices:

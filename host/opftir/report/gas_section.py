@@ -26,6 +26,8 @@ class GasSection:
     readings: int
     detections: int
     whole: Stretch
+    highest_undetected: bool  # As in fog, where noise can outdo every real reading.
+    latest_ppm: float
     limit_ppm: float  # The median.
     peaks: Sequence[Peak]
     thresholds: Sequence[Threshold]
@@ -47,12 +49,14 @@ def gas_section(
 ) -> GasSection:
     rules = [rule for rule in rules if rule.gas == name]
     alarms = [each for each in episodes if each.raised.gas == name]
-    peaks = history.peaks(highest)
+    peaks, detected = history.peaks(highest), history.detected()
     return GasSection(
         name,
         int(history.valid.sum()),
-        int(history.detected().sum()),
+        int(detected.sum()),
         history.whole(),
+        bool(history.valid.any()) and not detected[np.nanargmax(history.ppm)],
+        float(history.ppm[-1]),
         median(history.limit_ppm),
         peaks,
         rules,
@@ -88,7 +92,7 @@ def _readings_chart(
     doubtful_s = history.time_s[doubtful], (history.time_s + history.interval_s)[doubtful]
     alarms_s = np.array([(each.start_s, each.end_s) for each in alarms]).reshape(-1, 2)
     if len(kept) < np.isfinite(ppm).sum():
-        notes.append("Thinned to fit: each step's highest and lowest reading is drawn.")
+        notes.append("The series is thinned to fit, keeping every peak and gap.")
     return Chart(
         f"{name}, each reading",
         canvas.x,
@@ -102,8 +106,8 @@ def _readings_chart(
         ],
         [
             Trace("alarm", "alarm", canvas.strip(*alarms_s.T)),
-            Trace("flagged", "flagged", canvas.strip(*doubtful_s)),
-            Trace("gap", "no data", canvas.strip(*history.gaps_s())),
+            Trace("flagged", "flagged", canvas.graded_strip(*doubtful_s)),
+            Trace("gap", "no data", canvas.graded_strip(*history.gaps_s())),
         ],
         [canvas.mark(p.time_s, p.ppm, "▼") for p in peaks if p.time_s >= history.span.start_s],
         notes,
@@ -125,9 +129,10 @@ def _average_charts(
         skips = np.append(np.diff(found.end_s) > STEP_S, False)
         line = Trace("reading", f"{period} average", canvas.line(found.end_s, found.value, skips))
         thin = np.isnan(found.value)
-        starts_s = np.append(found.end_s[thin], found.end_s[skips])
-        ends_s = np.append(found.end_s[thin], found.end_s[np.roll(skips, 1)])
-        lane = Trace("gap", "too few", canvas.strip(starts_s, ends_s))
+        # No window ends before the first reading, after the last, or in a very long silence.
+        edges_s = np.concatenate([[history.span.start_s], found.end_s, [history.span.end_s]])
+        empty = np.append(thin, False) | (np.diff(edges_s) > STEP_S)
+        lane = Trace("gap", "too few", canvas.graded_strip(edges_s[:-1][empty], edges_s[1:][empty]))
         title = f"{name}, {period} average"
         yield Chart(title, canvas.x, canvas.y, [line, *levels], [lane], notes=notes)
 

@@ -1,18 +1,18 @@
 """The instrument's part of the report: control charts, and the battery."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+import itertools
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opftir.node.entries import CheckValue, seconds
 from opftir.node.reader import ArchiveReader, Selection
 from opftir.qa.checks import Verdict, check_of
 from opftir.qa.summary import Summary, summarize
 from opftir.report.axes import Axis, log_axis, number_axis, time_axis
 from opftir.report.drawing import Canvas, Chart, Trace
-from opftir.report.scope import Span
-from opftir.report.wording import counted, typeset
+from opftir.report.scope import Span, records_where
+from opftir.report.wording import typeset
 from opftir.spectra.types import Floats
 
 LEADING = (
@@ -35,7 +35,7 @@ CROSS = "\N{MULTIPLICATION SIGN}"
 class CheckSection:
     title: str
     summary: Summary
-    failures: int  # Ever; a summary of a trend counts only its last value.
+    failures: str  # All, by cause. The summary of a trend counts only its last value.
     chart: Chart | None
     leading: bool
 
@@ -51,23 +51,20 @@ def check_sections(
     archive: ArchiveReader, which: Selection, span: Span, columns: int, every_chart: bool
 ) -> list[CheckSection]:
     """The leading checks and any that failed have a chart; the rest, only with `every_chart`."""
-    by_name: dict[str, list[CheckValue]] = defaultdict(list)
-    for row in archive.checks(which):
-        if row.value is not None and seconds(row.time) >= span.start_s:
-            by_name[row.name].append(row)
-    verdicts = (
-        Verdict(name, row.value or 0.0, row.low, row.high, row.passed, row.cause)
-        for name, rows in by_name.items()
-        for row in rows
-    )
+    by_name = _stored(archive, which, span)
     sections = []
-    for summary in summarize(verdicts):
-        name, rows = summary.check, by_name[summary.check]
+    for summary in summarize(verdict for _, verdicts in by_name.values() for verdict in verdicts):
+        name = summary.check
+        time_s, verdicts = by_name.get(name, (np.array([]), []))
         title = ", ".join(filter(None, [typeset(check_of(name).title), name.partition(":")[2]]))
-        failures = sum(row.passed is False for row in rows)
-        leading = name in LEADING or failures > 0
-        drawn = rows and (leading or every_chart)
-        chart = _control_chart(title, rows, span, columns) if drawn else None
+        causes = Counter(each.cause for each in verdicts if each.passed is False)
+        failures = ", ".join(
+            f"{n:,} ({cause or 'no known cause'})" for cause, n in causes.most_common()
+        )
+        leading, chart = name in LEADING or bool(causes), None
+        if verdicts and (leading or every_chart):
+            notes = [f"Failed, out of {len(verdicts):,}: {failures}."] if causes else []
+            chart = replace(_control_chart(title, time_s, verdicts, span, columns), notes=notes)
         sections.append(CheckSection(title, summary, failures, chart, leading))
     return sections
 
@@ -82,10 +79,35 @@ def battery(archive: ArchiveReader, which: Selection, span: Span, columns: int) 
     return Battery(chart, float(volts.min()), float(volts[-1]))
 
 
-def _control_chart(title: str, rows: list[CheckValue], span: Span, columns: int) -> Chart:
-    table = np.array([(row.time.timestamp(), row.value, row.low, row.high) for row in rows], float)
-    time_s, values, lows, highs = table.T
-    y = _axis(table[:, 1:].ravel(), typeset(rows[-1].unit))
+def _stored(
+    archive: ArchiveReader, which: Selection, span: Span
+) -> dict[str, tuple[Floats, list[Verdict]]]:
+    """In the table's own order, which for a year is much faster than `archive.checks`."""
+    where, values = records_where(which)
+    rows = archive.database.rows(
+        f"""SELECT r.name, r.time, r.value, r.low, r.high, r.passed, r.cause
+        FROM nodes n CROSS JOIN checks r ON r.node_id = n.id
+        WHERE {where} AND r.time >= ? AND r.value IS NOT NULL ORDER BY r.name, r.time""",
+        *values,
+        span.start_s,
+    )
+    by_name = {}
+    for name, group in itertools.groupby(rows, lambda row: row[0]):
+        its = list(group)
+        verdicts = [
+            Verdict(name, value, low, high, None if passed is None else bool(passed), cause)
+            for _, _, value, low, high, passed, cause in its
+        ]
+        by_name[name] = np.array([row[1] for row in its]), verdicts
+    return by_name
+
+
+def _control_chart(
+    title: str, time_s: Floats, rows: list[Verdict], span: Span, columns: int
+) -> Chart:
+    table = np.array([(row.value, row.low, row.high) for row in rows], float)
+    values, lows, highs = table.T
+    y = _axis(table.ravel(), typeset(check_of(rows[0].name).unit) or "no unit known")
     canvas = Canvas(time_axis(span.start_s, span.end_s), y, columns)
     limits = canvas.steps(time_s, lows) + canvas.steps(time_s, highs)
     failed = np.flatnonzero([row.passed is False for row in rows])
@@ -96,7 +118,6 @@ def _control_chart(title: str, rows: list[CheckValue], span: Span, columns: int)
         canvas.y,
         [Trace("threshold", "", limits), *_values(canvas, time_s, values)],
         marks=[canvas.mark(time_s[at], values[at], CROSS) for at in failed[spread]],
-        notes=[f"{counted(len(failed), 'value')} of {len(rows):,} failed."] if len(failed) else [],
     )
 
 

@@ -112,22 +112,23 @@ class GasHistory:
 
     def detected(self) -> NDArray[np.bool_]:
         kinds = [Flag.BELOW_MDL not in split_flags(joined) for joined in self._joined_flags]
-        return np.array(kinds, bool)[self._flag_codes] & self.valid
+        return np.asarray(np.array(kinds, bool)[self._flag_codes] & self.valid)
 
     def peaks(self, most: int) -> list[Peak]:
-        """The highest detections, at least an hour apart; with none, the highest reading."""
+        """Detections with no higher one within an hour; with none, the highest reading."""
         among = self.detected()
         if not among.any():
             among, most = self.valid, min(most, 1)
-        left = np.where(among, self.ppm, -np.inf)
+        ppm, time_s = np.where(among, self.ppm, -np.inf), self.time_s
+        left = ppm.copy()
         peaks: list[Peak] = []
-        while len(peaks) < most and np.isfinite(left).any():
-            at = int(left.argmax())
-            numbers = (self.time_s, self.ppm, self.sigma_ppm, self.read.ppm_m)
-            time_s, ppm, sigma_ppm, ppm_m = (float(column[at]) for column in numbers)
-            flags = split_flags(self.read.flags[at])
-            peaks.append(Peak(int(self.read.number[at]), time_s, ppm, sigma_ppm, ppm_m, flags))
-            left[abs(self.time_s - time_s) < EPISODE_S] = -np.inf
+        for at in np.argsort(-ppm, kind="stable")[: among.sum()]:
+            if len(peaks) == most:
+                break
+            if left[at] > -np.inf:
+                near = slice(*np.searchsorted(time_s, time_s[at] + np.array([-1, 1]) * EPISODE_S))
+                left[near] = -np.inf
+                peaks += [self._peak(at)] if ppm[at] == ppm[near].max() else []
         return peaks
 
     def averages(self, period: Period) -> Averages:
@@ -165,6 +166,12 @@ class GasHistory:
             self._stretch(str(name), *bounds_s)
             for name, *bounds_s in zip(starts, starts_s, starts_s[1:], strict=False)
         ]
+
+    def _peak(self, at: int) -> Peak:
+        numbers = (self.time_s, self.ppm, self.sigma_ppm, self.read.ppm_m)
+        time_s, ppm, sigma_ppm, ppm_m = (float(column[at]) for column in numbers)
+        flags = split_flags(self.read.flags[at])
+        return Peak(int(self.read.number[at]), time_s, ppm, sigma_ppm, ppm_m, flags)
 
     def _stretch(self, name: str, start_s: float, end_s: float) -> Stretch:
         blocks = self._blocks

@@ -9,6 +9,7 @@ from opftir.node.reader import RECORDS, ArchiveReader, Selection
 from opftir.report.scope import RESULTS, Span, records_where
 
 MOST_LISTED = 100
+GRACE_S = 120
 EMULATED_SERIAL = "EMU-"
 EMULATED_BOARD = "bench"
 
@@ -29,6 +30,7 @@ class Provenance:
     first: int
     last: int
     last_s: float
+    overdue_s: float  # With no later record by then, the node has fallen silent.
     checksums: int
     kept: int  # Records whose raw data is in this archive.
     digest: str  # SHA-256 of the checksums, one a line, in order of record number.
@@ -46,16 +48,18 @@ def provenance(archive: ArchiveReader, which: Selection, span: Span) -> Provenan
     """None if the node has no record in the selection."""
     where, values = records_where(which)
     chosen, rows = f"FROM {RECORDS} WHERE {where}", archive.database.rows
-    records, measurements, unplaced, first, last, last_s, checksums, kept = next(
+    tally = next(
         rows(
             f"""SELECT count(*), sum(r.purpose = ?), sum(r.time < ?), min(r.number), max(r.number),
-                max(r.time), count(r.checksum), sum(r.id IN (SELECT record_id FROM raw))
+                max(r.time), max(r.time + 3 * coalesce(r.interval_s, 0)) + {GRACE_S},
+                count(r.checksum), sum(r.id IN (SELECT record_id FROM raw))
             {chosen}""",
             MEASUREMENT,
             span.start_s,
             *values,
         )
     )
+    records, *_, checksums, _ = tally
     if not records:
         return None
     digest, listed, serials = hashlib.sha256(), [], set()
@@ -67,14 +71,8 @@ def provenance(archive: ArchiveReader, which: Selection, span: Span) -> Provenan
             if checksums <= MOST_LISTED:
                 listed.append((number, time_s, checksum))
     controllers = sorted(serials - {""})
-    return Provenance(
-        *(records, measurements, unplaced, first, last, last_s, checksums, kept),
-        digest.hexdigest(),
-        listed,
-        controllers,
-        _any_emulated(archive, which, controllers),
-        _methods(archive, which),
-    )
+    emulated, methods = _any_emulated(archive, which, controllers), _methods(archive, which)
+    return Provenance(*(*tally, digest.hexdigest(), listed, controllers, emulated, methods))
 
 
 def _any_emulated(archive: ArchiveReader, which: Selection, serials: Sequence[str]) -> bool:

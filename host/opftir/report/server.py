@@ -2,6 +2,7 @@
 
 import ipaddress
 import logging
+import os
 import socket
 import socketserver
 import threading
@@ -72,7 +73,8 @@ def serve(
 
 
 class _Server(socketserver.ThreadingTCPServer):
-    allow_reuse_address = daemon_threads = True
+    allow_reuse_address = os.name != "nt"  # There, it would share a port that is in use.
+    daemon_threads = True
 
     def __init__(self, folder: Path, host: str, port: int) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET

@@ -1,11 +1,13 @@
 """`opftir report` and `opftir serve`, without a browser."""
 
 import http.client
+import re
 import signal
 import socket
 import subprocess
 import sys
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
 import pytest
@@ -113,6 +115,16 @@ def test_the_live_page_shows_the_last_day_unless_asked(site, served):
     assert "<td>7.77" not in ask(address).text
     assert "<td>7.77" in ask(address, "/?range=week&node=&since=").text
     assert "<td>7.77" in ask(address, "/report.html?range=all").text
+
+
+def test_the_live_page_gives_the_latest_reading_and_says_when_that_is_old(site, served):
+    site.add([9, 1.11])
+    address = served(site.folder)
+    assert "Silent:" in ask(address).text
+    site.add([2.22], start=(datetime.now(UTC) - site.at(0)) // timedelta(minutes=1))
+    page = ask(address, "/?range=all").text
+    assert "Silent:" not in page
+    assert re.search(r"<td>2.22\s*<td>9.00", page)
 
 
 def test_an_archive_that_goes_away_is_reported_on_the_page(site, served):

@@ -57,6 +57,12 @@ def test_the_briefest_gap_fills_a_column_of_its_strip():
     assert canvas(X).strip(X[[101_000]], X[[101_001]]) == "M1000 0H1020V1H1000z"
 
 
+def test_an_outage_stands_out_among_brief_gaps_everywhere():
+    starts = np.append(X[::500], 100_100)
+    path = canvas(X).graded_strip(starts, np.append(X[::500] + 1, 109_900))
+    assert path == "M1000 0H1100V1H1000zM0 0.75H1000V1H0zM1100 0.75H2000V1H1100z"
+
+
 def test_a_limit_holds_until_it_changes():
     x, y = np.array([0, 50_000, 100_000.0]), np.array([1, 1, 3.0])
     (line,) = runs(canvas(y).steps(x, y))

@@ -63,8 +63,19 @@ def test_days_end_at_midnight(site):
 
 
 def test_the_highest_readings_are_from_different_plumes(site):
-    site.add([0, 8, 9, 7] + [0] * 100 + [5, 4])
-    assert [(peak.record, peak.ppm) for peak in node_of(site).gases[0].peaks] == [(3, 9), (105, 5)]
+    site.add([0, 8, 9, *range(200, 0, -1)] + [0] * 100 + [5, 4])
+    assert [(peak.record, peak.ppm) for peak in node_of(site).gases[0].peaks] == [
+        (4, 200),
+        (304, 5),
+    ]
+
+
+def test_noise_in_fog_is_not_passed_off_as_a_peak(site):
+    site.add([1, 2])
+    assert "(no detection)" not in report_html(site.folder)
+    site.add([50], start=2, flags=("below-detection-limit",))
+    assert [peak.ppm for peak in node_of(site).gases[0].peaks] == [2]
+    assert re.search(r"<td>50.0 <[^>]*>\(no detection\)", report_html(site.folder))
 
 
 def test_one_flagged_reading_is_marked_but_a_low_one_is_not(site):
@@ -120,7 +131,7 @@ def test_a_failed_check_stays_in_view_after_it_has_passed_again(site):
         )
     )
     (check,) = (each for each in node_of(site).checks if each.chart)
-    assert (check.failures, check.leading, len(check.chart.marks)) == (1, True, 1)
+    assert (check.failures[0], check.leading, len(check.chart.marks)) == ("1", True, 1)
 
 
 def test_a_lone_record_with_no_interval_and_no_result_makes_a_page(site):
