@@ -51,7 +51,7 @@ def number_axis(values: ArrayLike, unit: str, *, tight: bool = False) -> Axis:
     low, high = low - room, high + room
     step = _round_step((high - low) / 6)
     power = math.floor(math.log10(max(abs(low), abs(high))))
-    power = 0 if -3 < power < 5 else power
+    power = 0 if -4 < power < 5 else power
     decimals = max(0, power - math.floor(math.log10(step)))
     ticks = tuple(
         (n * step, f"{n * step / 10.0**power:.{decimals}f}".replace("-", MINUS))

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from opftir.node.entries import MEASUREMENT
 from opftir.node.reader import RECORDS, ArchiveReader, Selection
@@ -71,8 +71,14 @@ def provenance(archive: ArchiveReader, which: Selection, span: Span) -> Provenan
             if checksums <= MOST_LISTED:
                 listed.append((number, time_s, checksum))
     controllers = sorted(serials - {""})
-    emulated, methods = _any_emulated(archive, which, controllers), _methods(archive, which)
-    return Provenance(*(*tally, digest.hexdigest(), listed, controllers, emulated, methods))
+    return Provenance(
+        **{field.name: figure for field, figure in zip(fields(Provenance), tally, strict=False)},
+        digest=digest.hexdigest(),
+        listed=listed,
+        controllers=controllers,
+        emulated=_any_emulated(archive, which, controllers),
+        methods=_methods(archive, which),
+    )
 
 
 def _any_emulated(archive: ArchiveReader, which: Selection, serials: Sequence[str]) -> bool:

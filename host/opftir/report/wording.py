@@ -19,6 +19,7 @@ MEANINGS: dict[str, str] = {
     Flag.MODELLED_REFERENCE: "the number rests on a built-in approximation of a gas's spectrum",
     Flag.OUTSIDE_MODEL: "the spectrum or the amount is outside the calibration",
     Flag.CONTAMINATED_BACKGROUND: "the background holds the gas, so the number reads low",
+    Flag.UNKNOWN_FIELD_OF_VIEW: "the field of view was not stated; a wide one makes this read low",
     NOT_ANALYSED: "the analysis failed, so there is no number",
     TIME_UNCERTAIN: "the clock was not set; the reading is left out of averages",
     STALE_WEATHER: "the air's temperature and pressure were not freshly measured",
