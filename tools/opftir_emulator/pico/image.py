@@ -32,7 +32,7 @@ def image_path() -> Path:
     return Path(os.environ[IMAGE_VARIABLE])
 
 
-def quick_config(travel_mm: float = 1.5, max_fringe_hz: int = 40_000) -> BoardConfig:
+def quick_config(travel_mm: float = 2.0, max_fringe_hz: int = 40_000) -> BoardConfig:
     """The usual wiring with no warm-up, a short travel and a slow PWM, each costly to emulate."""
     config = load_board_config(default_config_path())
     mirror = dataclasses.replace(

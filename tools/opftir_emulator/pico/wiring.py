@@ -120,6 +120,8 @@ class Interferometer:
     def wrong_sums(self, record: Record) -> int:
         """How many of a record's sums are not exactly what the ADC gave in its scans."""
         header = record.header
+        if not record.body:
+            return int(2 * header["points"])
         stride = round(4 / header["samples_per_fringe"])
         counts = stride * (np.arange(header["points"]) - header["burst"])
         near = range(counts[0] - NEAR_COUNTS, counts[-1] + NEAR_COUNTS + 1)
