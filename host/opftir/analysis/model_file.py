@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from opftir.errors import OpftirError, concerning
-from opftir.formats.text import read_text
+from opftir.formats.text import read_text, write_whole
 from opftir.gases.reference import Grid
 from opftir.quant.features import Instrument
 from opftir.quant.line_shape import LineShape
@@ -22,13 +22,7 @@ FORMAT, VERSION = "opftir-pls", 1
 
 def save_model(model: PlsModel, path: Path) -> None:
     content = {"format": FORMAT, "version": VERSION, **dataclasses.asdict(model)}
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        draft.write_text(json.dumps(content, default=np.ndarray.tolist), encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise OpftirError(f"{path}: {error.strerror}; write the model elsewhere") from error
+    write_whole(path, json.dumps(content, default=np.ndarray.tolist).encode())
 
 
 def load_model(path: Path, method: Method) -> PlsModel:

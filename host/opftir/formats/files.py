@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import os
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from opftir.formats import delimited, hitran, jcamp, omnic, opus, spc, xsc
 from opftir.formats.block import Block
 from opftir.formats.columns import whole_numbers
 from opftir.formats.table import MAX_TABLE_BYTES
-from opftir.formats.text import decode, read_bytes
+from opftir.formats.text import decode, read_bytes, write_whole
 
 GZIP_MAGIC = b"\x1f\x8b"
 LINE_STRENGTH = "cm/molecule"
@@ -49,15 +48,7 @@ def write_blocks(path: Path, blocks: Sequence[Block]) -> None:
     with concerning(path):
         if path.suffix.lower() not in WRITERS:
             raise OpftirError(f"cannot write this format; end the name in {', '.join(WRITERS)}")
-        content = WRITERS[path.suffix.lower()](blocks)
-        draft = path.with_name(f".{path.name}.{os.getpid()}")
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        except OSError as error:
-            if draft.exists():
-                draft.unlink()
-            raise OpftirError(f"{error.strerror}; choose another place") from error
+        write_whole(path, WRITERS[path.suffix.lower()](blocks))
 
 
 def numbered_block(blocks: Sequence[Block], number: int) -> Block:

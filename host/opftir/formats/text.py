@@ -1,6 +1,8 @@
-"""The one place where files become bytes and bytes become text."""
+"""The one place where files become bytes and bytes become text, and where files are written."""
 
 import codecs
+import contextlib
+import os
 from pathlib import Path
 
 from opftir.errors import OpftirError
@@ -32,3 +34,19 @@ def decode(content: bytes) -> str:
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     return decode(read_bytes(path, limit))
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A reader, even after a crash, finds the earlier file or the whole new one."""
+    draft = path.with_name(f".draft-{os.urandom(8).hex()}{path.suffix}")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    except OSError as error:
+        raise OpftirError(f"{path}: {error.strerror}; write it elsewhere") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import io
 import os
-import tempfile
 import threading
 import zlib
 from collections import OrderedDict
@@ -14,6 +13,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from opftir.errors import OpftirError
+from opftir.formats.text import write_whole
 
 VERSION = 1  # Raise it whenever the same key would give other numbers.
 MEMORY_BYTES = 96 * 2**20
@@ -55,7 +57,8 @@ def stored(key: Hashable, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
     array = _load(path)
     if array is None:
         array = make()
-        with contextlib.suppress(OSError):  # A full or read-only disk must not stop an analysis.
+        # A full or read-only disk must not stop an analysis.
+        with contextlib.suppress(OSError, OpftirError):
             _save(path, array)
             _trim(path.parent)
     return array
@@ -83,15 +86,8 @@ def _save(path: Path, array: NDArray[Any]) -> None:
     body = io.BytesIO()
     np.save(body, array, allow_pickle=False)
     path.parent.mkdir(parents=True, exist_ok=True)
-    # Readers see a whole file or none. A draft that a crash leaves is trimmed like any entry.
-    descriptor, draft = tempfile.mkstemp(SUFFIX, "draft-", path.parent)
-    try:
-        with open(descriptor, "wb") as file:
-            file.write(body.getbuffer())
-            file.write(_check(path, body.getbuffer()))
-        os.replace(draft, path)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    # A draft that a crash leaves bears the suffix, and so is trimmed like any entry.
+    write_whole(path, body.getvalue() + _check(path, body.getbuffer()))
 
 
 def _trim(folder: Path) -> None:

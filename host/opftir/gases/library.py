@@ -5,14 +5,13 @@ The library is a plain folder with a file for each gas, named after it.
 
 import os
 import re
-import tempfile
 from pathlib import Path
 
 from opftir.errors import OpftirError, nearest, warn
 from opftir.formats import hitran
 from opftir.formats.block import Block
 from opftir.formats.jcamp import format_jcamp
-from opftir.formats.text import read_bytes
+from opftir.formats.text import read_bytes, write_whole
 from opftir.gases.built_in import MODELS, built_in
 from opftir.gases.files import PER_PPM_M, Sample, read_reference
 from opftir.gases.lines import LineReference
@@ -77,11 +76,7 @@ def add_reference(
     suffix, content = _stored_form(name, _named(name, read_reference(path, sample)), path, sample)
     target, earlier = library_folder() / f"{name}{suffix}", _entries(name)
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent) as drafts:
-        with (Path(drafts) / target.name).open("wb") as file:
-            file.write(content)
-            os.fsync(file.fileno())
-        os.replace(file.name, target)
+    write_whole(target, content)
     for old in earlier:
         if not old.samefile(target):
             old.unlink()
