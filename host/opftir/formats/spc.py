@@ -4,7 +4,7 @@ import dataclasses
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -15,13 +15,16 @@ from opftir.formats.stated import key_values, optics_fields, stated_optics, stat
 from opftir.spectra.types import HENE_CM1, Floats, Optics
 
 NEW, NEW_BIG_ENDIAN, OLD = 0x4B, 0x4C, 0x4D
-HEADER = "BBBbIddIBBBBI9s9sH32s130s30sI260x"
+HEADER = "BBBbIddIBBBBI9s9sH32s130s30sI60xf196x"
 OLD_HEADER = "BBhfffBBHBBBB8sHH28s130s30s"
 SUBHEADER = "BbHfffIIf4x"
 LOG_HEADER = "IIIII44x"
 MAX_LOG_BYTES = 2**16
 FLOATS = -128  # In place of an exponent.
 SHORT_VALUES, MULTIPLE, OWN_X, STORED_X = 0x01, 0x04, 0x40, 0x80
+RANDOM_Z, ORDERED_Z = 0x08, 0x10  # With neither, the curves are evenly spaced in z.
+Z_IN_SECONDS = 4
+Z_UNITS_S = {Z_IN_SECONDS: 1, 5: 60, 30: 3600}
 X_UNITS = {0: "arbitrary", 1: "cm-1", 2: "um", 3: "nm", 13: "Raman shift", 22: "points"}
 KINDS: dict[int, Kind] = {
     1: "interferogram",
@@ -29,6 +32,8 @@ KINDS: dict[int, Kind] = {
     128: "transmittance",
     130: "single-beam",  # "Arbitrary or single beam with valley peaks"
 }
+
+ZRange = tuple[float, ...]  # Where a curve starts and ends on the z axis.
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,8 @@ class _Header:
     resolution: str
     comment: str
     log_offset: int = 0
+    z_code: int = 0
+    z_step: float = 0.0
 
 
 def is_spc(content: bytes) -> bool:
@@ -67,9 +74,10 @@ def parse_spc(content: bytes) -> list[Block]:
     )
     optics, time = _optics(header, log, kind), stated_time(log) or header.time
     directions = 2 if log.get("directions") == "2" else 1
+    times = _times(header, time, [z for _, _, z in curves])
     return [
-        Block(x, y, kind, x_unit, y_unit, header.comment, optics, time, log, directions)
-        for x, y in curves
+        Block(x, y, kind, x_unit, y_unit, header.comment, optics, own_time, log, directions)
+        for (x, y, _), own_time in zip(curves, times, strict=True)
     ]
 
 
@@ -81,10 +89,13 @@ def format_spc(blocks: Sequence[Block]) -> bytes:
     shared = all(np.array_equal(block.x, first.x) for block in blocks)
     flags = MULTIPLE * (len(blocks) > 1) | OWN_X * (not shared)
     flags |= STORED_X * (not shared or not first.is_even)
+    seconds = [(b.time - first.time).total_seconds() for b in blocks if b.time and first.time]
+    flags |= RANDOM_Z * (len(seconds) == len(blocks) and any(seconds))
     body = first.x.astype("<f4").tobytes() if flags & STORED_X and shared else b""
     for index, block in enumerate(blocks):
         points = 0 if shared else block.y.size
-        body += struct.pack("<" + SUBHEADER, 0, FLOATS, index, index, index + 1, 0, points, 0, 0)
+        z = seconds[index] if flags & RANDOM_Z else index
+        body += struct.pack("<" + SUBHEADER, 0, FLOATS, index, z, z + 1, 0, points, 0, 0)
         body += np.concatenate((block.x[:points], block.y)).astype("<f4").tobytes()
     log = optics_fields(first) | {"xunits": first.x_unit, "yunits": first.y_label}
     log |= {"time": first.time.isoformat()} if first.time else {}
@@ -106,10 +117,23 @@ def _packed_header(blocks: Sequence[Block], flags: int, body_bytes: int) -> byte
     return struct.pack(
         "<" + HEADER,
         *(flags, NEW, 0, FLOATS, points, first.x[0], first.x[-1], len(blocks), x_code, y_code),
-        *(0, 0, date, resolution.encode(), b"opftir", 0, b""),
+        *(Z_IN_SECONDS if flags & RANDOM_Z else 0, 0, date, resolution.encode(), b"opftir", 0, b""),
         *(first.title.encode("cp1252", errors="replace")[:129], b""),
-        struct.calcsize("<" + HEADER) + body_bytes,
+        *(struct.calcsize("<" + HEADER) + body_bytes, 0.0),
     )
+
+
+def _times(header: _Header, start: datetime | None, z: Sequence[ZRange]) -> list[datetime | None]:
+    """Each curve's time, where the z axis is one of time; else the file's."""
+    first, following = z[0]
+    after = [own - first for own, _ in z]
+    if not header.flags & (RANDOM_Z | ORDERED_Z):
+        after = [index * (header.z_step or following - first) for index in range(len(z))]
+    unit_s = Z_UNITS_S.get(header.z_code, 0)
+    try:
+        return [start and start + timedelta(seconds=round(each * unit_s, 3)) for each in after]
+    except (OverflowError, ValueError):  # A z that is not a number costs only the times.
+        return [start] * len(z)
 
 
 def _log(content: bytes, header: _Header) -> dict[str, str]:
@@ -138,13 +162,14 @@ def _optics(header: _Header, log: Mapping[str, str], kind: Kind | None) -> Optic
 def _new_header(content: bytes) -> _Header:
     order = "<" if content[1] == NEW else ">"
     flags, _, _, *values = struct.unpack_from(order + HEADER, content)
-    exponent, points, first, last, curves, x_code, y_code, _, _, date = values[:10]
-    resolution, _, _, _, comment, _, log_offset = values[10:]
+    exponent, points, first, last, curves, x_code, y_code, z_code, _, date = values[:10]
+    resolution, _, _, _, comment, _, log_offset, z_step = values[10:]
     time = civil_time(date >> 20, date >> 16 & 15, date >> 11 & 31, date >> 6 & 31, date & 63)
     curves = curves if flags & MULTIPLE else 1
     return _Header(
         *(order, struct.calcsize(order + HEADER), flags, exponent, points, first, last, curves),
         *(x_code, y_code, time, padded_text(resolution), padded_text(comment), log_offset),
+        *(z_code, z_step),
     )
 
 
@@ -162,7 +187,7 @@ def _old_header(content: bytes) -> _Header:
     )
 
 
-def _curves(content: bytes, header: _Header) -> list[tuple[Floats, Floats]]:
+def _curves(content: bytes, header: _Header) -> list[tuple[Floats, Floats, ZRange]]:
     offset, points, total = header.size, header.points, 0
     if not header.flags & OWN_X:
         check_size(points * header.curves, header.curves)
@@ -183,7 +208,7 @@ def _curves(content: bytes, header: _Header) -> list[tuple[Floats, Floats]]:
         own_exponent = header.flags & MULTIPLE and header.exponent != FLOATS
         exponent = subheader[1] if own_exponent else header.exponent
         y, offset = _values(content, offset, points, exponent, header)
-        curves.append((x, y))
+        curves.append((x, y, subheader[3:5]))
     return curves
 
 

@@ -4,7 +4,7 @@ import contextlib
 import csv
 import struct
 import warnings
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -179,6 +179,28 @@ def test_a_refused_write_destroys_nothing(tmp_path, opftir):
     assert opftir("convert", "-o", source, source).exit_code == 2
     assert "one kind" in opftir("convert", source, "-o", old).stderr
     assert "end the name in" in opftir("convert", source, "-o", tmp_path / "a.xls").stderr
-    assert "another place" in opftir("convert", source, "-o", tmp_path / "no" / "a.jdx").stderr
+    assert "elsewhere" in opftir("convert", source, "-o", tmp_path / "no" / "a.jdx").stderr
     assert (source.read_bytes(), old.read_text()) == (before, "precious")
     assert sorted(tmp_path.iterdir()) == [source, old]
+
+
+@pytest.mark.parametrize(
+    ("flags", "z_code", "z_step", "seconds"),
+    [
+        (0x04, 5, 2.0, [0, 120, 240]),  # Even, in minutes, by the header's step.
+        (0x04, 4, 0.0, [0, 7, 14]),  # Even, by the first curve's length.
+        (0x14, 4, 2.0, [0, 10, 50]),  # Each curve's own.
+        (0x14, 2, 2.0, [0, 0, 0]),  # A map: its z is in micrometres.
+    ],
+)
+def test_the_curves_of_an_spc_series_have_their_own_times(tmp_path, flags, z_code, z_step, seconds):
+    header = bytearray(512)
+    struct.pack_into("<BBBbIddIBBB", header, 0, flags, 0x4B, 0, -128, 2, 1, 2, 3, 1, 0, z_code)
+    struct.pack_into("<I", header, 32, 2026 << 20 | 3 << 16 | 1 << 11 | 12 << 6)
+    struct.pack_into("<f", header, 312, z_step)
+    curves = (struct.pack("<4xff20xff", z, z + 7, 1, 1) for z in (0, 10, 50))
+    (path := tmp_path / "series.spc").write_bytes(header + b"".join(curves))
+    times = [datetime(2026, 3, 1, 12, tzinfo=UTC) + timedelta(seconds=s) for s in seconds]
+    assert [block.time for block in read_blocks(path)] == times
+    write_blocks(path, read_blocks(path))
+    assert [block.time for block in read_blocks(path)] == times
