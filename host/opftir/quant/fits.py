@@ -10,7 +10,7 @@ from opftir.errors import OpftirError, warn
 from opftir.quant.backgrounds import Background
 from opftir.quant.beam import Beam
 from opftir.quant.borrowing import with_borrowed_amounts
-from opftir.quant.calibration import Calibration, windows_of
+from opftir.quant.calibration import Calibration, detrended, windows_of
 from opftir.quant.judging import estimates_of, region_fit
 from opftir.quant.line_shape import smear_of
 from opftir.quant.linear import LinearRegion
@@ -20,11 +20,13 @@ from opftir.quant.pooling import Estimate, amount_of
 from opftir.quant.recipe import StandardsOnly
 from opftir.quant.regions import Region
 from opftir.quant.results import Flag, RegionFit, Result
+from opftir.quant.shift import filtered
 from opftir.quant.standards import Standards
 from opftir.quant.suitability import reference_flags
 from opftir.spectra.types import Floats
 
 WIDE_VIEW_MRAD = 25.0  # As real field instruments have.
+BEARABLE_LOSS = 0.1
 
 Fitted = tuple[Region, RegionFit, dict[str, Estimate]]
 
@@ -113,7 +115,20 @@ class LinearFit(Fit):
         regions = [part.region for part in self._parts]
         super().__init__(method, regions, reference_flags(method, regions))
         if setting.smear is None:
-            _warn_if_view_matters(method, beam.line_shape.resolution_cm1)
+            self._flag_unknown_view(regions)
+
+    def _flag_unknown_view(self, regions: Sequence[Region]) -> None:
+        """Smeared lines read low, and a faint gas's residual cannot show it."""
+        for region in regions:
+            for gas in region.targets:
+                measured_here = isinstance(gas.reference, StandardsOnly)
+                if not measured_here and _lost_to_wide_view(gas, region) > BEARABLE_LOSS:
+                    self.flags[gas.name].add(Flag.UNKNOWN_FIELD_OF_VIEW)
+                    warn(
+                        "only the modelled fit finds the field of view, and a wide one makes "
+                        f"{gas.name} read low; set field_of_view_mrad to what that fit shows "
+                        "under --regions"
+                    )
 
     def _fitted(self, beam: Beam, setting: Setting) -> Iterator[Fitted]:
         for part in self._parts:
@@ -121,15 +136,13 @@ class LinearFit(Fit):
                 yield part.region, *part.fit(observed, setting)
 
 
-def _warn_if_view_matters(method: Method, resolution_cm1: float) -> None:
-    """Smeared lines read low, and a faint gas's residual cannot show it."""
-    for gas in method.gases:
-        smear_cm1 = smear_of(WIDE_VIEW_MRAD) * max(high for _, high in gas.regions_cm1)
-        if smear_cm1 > resolution_cm1 / 2 and not isinstance(gas.reference, StandardsOnly):
-            warn(
-                f"only the modelled fit finds the field of view, and a wide one makes {gas.name} "
-                "read low; set field_of_view_mrad to what that fit shows under --regions"
-            )
+def _lost_to_wide_view(gas: Gas, region: Region) -> float:
+    """The share of the gas that least squares misses when its lines are smeared."""
+    band = detrended(filtered(region.bands[region.gases.index(gas)], region.taps))
+    power = np.abs(np.fft.rfft(band)) ** 2
+    path_cm = np.fft.rfftfreq(len(band), region.model.axis.step_cm1)
+    width_cm1 = smear_of(WIDE_VIEW_MRAD) * sum(region.span_cm1) / 2
+    return float(power @ (1 - np.sinc(width_cm1 * path_cm)) / (power.sum() + 1e-300))
 
 
 def solved(region: Region, observed: Observed, setting: Setting) -> Solution:

@@ -22,6 +22,7 @@ class Flag(StrEnum):
     MODELLED_REFERENCE = "modelled-reference"
     OUTSIDE_MODEL = "outside-model"
     CONTAMINATED_BACKGROUND = "contaminated-background"
+    UNKNOWN_FIELD_OF_VIEW = "unknown-field-of-view"
 
 
 @dataclass(frozen=True)

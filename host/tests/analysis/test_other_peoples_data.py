@@ -50,3 +50,9 @@ def test_real_air_has_its_methane_to_n2o_ratio_and_one_n2o_in_both_bands(opftir,
     n2o = median("clean-air.toml", "nitrous-oxide")
     assert median("clean-air.toml", "methane") / n2o == pytest.approx(5.9, rel=0.15)
     assert median("plume.toml", "nitrous-oxide") == pytest.approx(n2o, rel=0.15)
+
+
+def test_the_linear_fit_flags_real_lines_that_a_wide_field_of_view_has_smeared(opftir, data):
+    file = min((data / "volcano").glob("vent*.spc"))
+    rows = rows_of(opftir, "analyze", data / "volcano" / "clean-air.toml", file, "--fit", "linear")
+    assert all("unknown-field-of-view" in row["flags"] for row in rows)

@@ -178,7 +178,9 @@ def test_a_dark_beam_gives_no_number(paper, linear):
         assert (amount.ppm_m, amount.flags) == (None, ("low-signal",))
 
 
-def test_an_unknown_field_of_view_is_warned_of_where_it_could_matter(paper, linear):
-    sharp = replace(paper.beam(), optics=Optics(resolution_cm1=0.5, apodization="triangular"))
+def test_an_unknown_field_of_view_is_flagged_where_it_could_matter(paper, linear):
+    sharp = replace(paper.beam(fill=4), optics=Optics(resolution_cm1=0.2, apodization="triangular"))
     with pytest.warns(OpftirWarning, match="field_of_view_mrad"):
-        linear.analyze(sharp)
+        lines, broad_band = linear.analyze(sharp).amounts
+    assert "unknown-field-of-view" in lines.flags  # 25 mrad smears them by their own width.
+    assert "unknown-field-of-view" not in broad_band.flags
