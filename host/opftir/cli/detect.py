@@ -35,9 +35,11 @@ def command(
     This is target factor analysis. It cannot see a gas whose amount never changes.
     """
     method = load_method(method_file)
-    detector = Detector(method, window)
+    detector, todo = Detector(method, window), batches(files, conditions)
+    if not window and sum(batch.count for batch in todo) > MOST_SPECTRA:
+        raise OpftirError(f"factor analysis takes up to {MOST_SPECTRA} spectra; use --window")
     with Refusals() as refusals, threadpool_limits(1):
-        each = partial(each_usable, batches(files, conditions), method.optics, refusals)
+        each = partial(each_usable, todo, method.optics, refusals)
         if window:
             changes = each(partial(_changes, detector, {}))
             print_table((*COLUMNS, "source", "time"), _at_least_one(changes, detector), style)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from opftir.analysis.method_file import load_method
 from opftir.cli.inputs import PATH, Refusals, Usable, batches, each_usable, method_and_files
 from opftir.cli.tables import Row, format_option, print_table
-from opftir.errors import concerning, warn
+from opftir.errors import warn
 from opftir.gases.library import library_folder, read_folder
 from opftir.quant.beam import Span
 from opftir.quant.identify import Identifier
@@ -42,9 +42,7 @@ def command(
     A feature that nothing in the library explains is reported on standard error.
     """
     method = load_method(method_file)
-    library = library or library_folder()
-    with concerning(library):
-        identifier = Identifier(method, read_folder(library), regions)
+    identifier = Identifier(method, read_folder(library or library_folder()), regions)
 
     def rows(usable: Usable) -> Iterator[Row]:
         identification = identifier.identify(usable.measurement, usable.weather)

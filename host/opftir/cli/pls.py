@@ -60,6 +60,8 @@ def train(
     base = load_model(extend, method) if extend else None
     if base and kind and kind != base.kind:
         raise OpftirError(f"{extend}: it works on {base.kind}; drop --on, or train anew")
+    if output.suffix.lower() != ".json" and output.exists() and output != extend:
+        raise OpftirError(f"{output}: this would replace it with a model; end the name in .json")
     if plot:
         check_plot_path(plot)
     calibration, refusals = Calibration(method, kind or "shift", base), Refusals()

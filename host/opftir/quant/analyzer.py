@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from opftir.errors import OpftirError, concerning, warn
 from opftir.gases.reference import Air, Grid
 from opftir.quant.backgrounds import Background, mean_beam
-from opftir.quant.beam import Beam, Measurement, beam_of
+from opftir.quant.beam import Beam, Measurement, beam_of, check_single_beam
 from opftir.quant.fits import Fit, LinearFit, ModelledFit, solved
 from opftir.quant.judging import is_dark
 from opftir.quant.line_shape import LineShape, smear_of
@@ -19,6 +19,7 @@ from opftir.spectra.transform import single_beam
 from opftir.spectra.types import Interferogram
 
 KNOWN_WITHIN_K, GUESSED_WITHIN_K = 1.0, 15.0
+THINNEST_OPEN_AIR_HPA = 300  # The top of Everest has 330.
 LAYOUTS_KEPT = 8
 
 _Key = tuple[Grid, LineShape, float]
@@ -41,12 +42,16 @@ class Analyzer:
         self._fits: dict[_Key, Fit] = {}
         stray = method.stray_light
         with concerning("stray_light"):
+            if stray is not None:
+                check_single_beam(stray, "only a single beam can be subtracted")
             self._stray_light = (
                 single_beam(stray, method.optics) if isinstance(stray, Interferogram) else stray
             )
 
     def analyze(self, measurement: Measurement, weather: Weather | None = None) -> Result:
         """By the fit and the background that the method's recipe names."""
+        if self.method.fit.background == "measured":
+            check_single_beam(measurement, "only a single beam takes a measured background")
         beam, setting = self.beam(measurement), self.setting(weather)
         return self._fit(beam, setting).result(beam, setting)
 
@@ -59,7 +64,13 @@ class Analyzer:
         if temperature_k is None or (weather.pressure_hpa or path.pressure_hpa) is None:
             key, taken = ("pressure_hpa", "1013") if temperature_k else ("temperature_k", "296")
             warn(f"no {key} is given, so {taken} is assumed; set it in [path] or in --conditions")
-        return self._setting(weather, known=temperature_k is not None)
+        setting = self._setting(weather, known=temperature_k is not None)
+        if setting.air.pressure_hpa < THINNEST_OPEN_AIR_HPA:
+            warn(
+                f"pressure_hpa is under {THINNEST_OPEN_AIR_HPA}, thinner than any open air, and "
+                "amounts go up as it goes down; check that it is not in kPa, psi or inches"
+            )
+        return setting
 
     def layout(self, beam: Beam, setting: Setting) -> Layout:
         fine_step_cm1 = fine_step_at(setting.air.pressure_hpa)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from opftir.errors import OpftirError, concerning
-from opftir.quant.beam import Beam, beam_of
+from opftir.quant.beam import Beam, beam_of, check_single_beam
 from opftir.quant.judging import is_dark
 from opftir.quant.modelled import Observed, Setting
 from opftir.quant.recipe import Recipe, Recording
@@ -62,10 +62,7 @@ def mean_beam(
     total, covered = np.zeros_like(x), np.ones(len(x), bool)
     for each in recordings:
         with concerning(each.source):
-            if isinstance(each.measurement, Spectrum) and each.measurement.kind != "single-beam":
-                raise OpftirError(
-                    f"holds {each.measurement.kind}; give a single beam as the background"
-                )
+            check_single_beam(each.measurement, "only a single beam can be a background")
             beam = matching_beam(each, like, optics, stray_light)
         total += beam.spectrum.values if beam.axis == like.axis else light_at(beam, x)
         covered &= (

@@ -18,6 +18,7 @@ Span = tuple[float, float]
 EVEN_WITHIN_STEPS = 0.02
 NOISE_CHUNK = 48  # Points in each estimate of the noise.
 LIT_SHARE = 0.02
+SPARSEST_RESOLUTIONS = 1.25  # A transform gives a point or more for each resolution element.
 QUIET_SHARE, QUIET_POWER = 0.05, 0.6  # That share of chunks of pure noise is under this power.
 
 
@@ -81,10 +82,22 @@ def beam_of(measurement: Measurement, optics: Optics, stray_light: Spectrum | No
         key = "resolution_cm1" if resolution is None else "apodization"
         raise OpftirError(f"its {key} is not known; give it in the method's [instrument]")
     spectrum, axis = _on_even_axis(spectrum)
+    if axis.step_cm1 > SPARSEST_RESOLUTIONS * resolution:
+        raise OpftirError(
+            f"its points are {axis.step_cm1:.3g} cm-1 apart, too far for a resolution of "
+            f"{resolution:g}; check resolution_cm1, or export every point"
+        )
     if stray_light is not None:
+        check_single_beam(measurement, "stray_light can only be taken from a single beam")
         with concerning("stray_light"):
             spectrum = replace(spectrum, values=spectrum.values - _at(stray_light, spectrum))
     return Beam(spectrum, axis, LineShape(resolution, apodization))
+
+
+def check_single_beam(measurement: Measurement, because: str) -> None:
+    """An absorbance or a transmittance has lost the beam's own scale and shape."""
+    if isinstance(measurement, Spectrum) and measurement.kind != "single-beam":
+        raise OpftirError(f"holds {measurement.kind}, and {because}; give the beam itself")
 
 
 def _as_single_beam(measurement: Measurement, optics: Optics) -> Spectrum:

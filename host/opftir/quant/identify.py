@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opftir.errors import OpftirError
+from opftir.gases.names import plain_name
 from opftir.gases.reference import Reference
 from opftir.quant.analyzer import Analyzer, solve
 from opftir.quant.beam import Beam, Measurement, Span
@@ -77,12 +78,12 @@ class Identifier:
         self, method: Method, library: Mapping[str, Reference], regions_cm1: Sequence[Span] = ()
     ) -> None:
         self.method, self._analyzer = method, Analyzer(method)
-        names = {gas.name.casefold() for gas in method.absorbers}
+        names = {plain_name(gas.name) for gas in method.absorbers}
         checksums = {gas.reference.checksum for gas in method.absorbers}
         self._candidates = [
             Gas(name, reference)
             for name, reference in library.items()
-            if name.casefold() not in names and reference.checksum not in checksums
+            if plain_name(name) not in names and reference.checksum not in checksums
         ]
         if not self._candidates:
             raise OpftirError("the library has no gas that the method lacks; add references to it")

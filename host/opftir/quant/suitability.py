@@ -55,7 +55,7 @@ def is_coarse(gas: Gas, region: Region) -> bool:
         return False
     warn(
         f"{gas.reference.source} was measured at {theirs:g} cm-1, coarser than the instrument's "
-        f"{ours:.3g}; use a finer reference, or set resolution_cm1 = {theirs:g}"
+        f"{ours:.3g}; use a finer reference, or interferograms with resolution_cm1 = {theirs:g}"
     )
     return True
 
