@@ -11,12 +11,14 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from opftir.analysis.series import Series, Unjudged
 from opftir.errors import OpftirError, concerning, require_extra, warn
+from opftir.formats.measurement import SeveralMeasurementsError
 from opftir.quant.beam import Measurement
 from opftir.quant.method import Method
 from opftir.quant.pls import PlsModel
@@ -34,6 +36,8 @@ class Item:
     load: Callable[[], Measurement]  # Picklable, if workers are to run it.
     time: datetime | None = None  # None takes the measurement's own.
     weather: Weather | Callable[[datetime | None], Weather] | None = None  # Or by its time.
+    path: Path | None = None  # Of its file.
+    parts: "Callable[[], Iterator[Item]] | None" = None  # Should the file prove to hold a series.
 
     def open(self) -> tuple[Measurement, datetime | None, Weather | None]:
         measurement = self.load()
@@ -65,6 +69,7 @@ def analyze_items(
     """Outcomes in the items' order, the same however the work is shared out.
 
     `jobs` is the number of processes, or 0 for one a core. `cluster` is a Dask scheduler's address.
+    A file that holds a series gives an outcome for each of its measurements.
     Workers leave `single_beam` out of their results, as it would cost more to send than to make.
     """
     series = Series(method, model)
@@ -80,6 +85,26 @@ def analyze_items(
             yield Outcome(item, time, series.judge(found))
 
 
+def singly(items: Iterable[Item]) -> Iterator[Item]:
+    """Reads each file here and now, and puts the parts of a series in its place."""
+    for item in items:
+        if item.parts is None:
+            yield item
+            continue
+        try:
+            measurement = item.load()
+        except SeveralMeasurementsError:
+            yield from item.parts()
+        except OpftirError:
+            yield item  # Whoever opens it meets the refusal again.
+        else:
+            yield replace(item, load=partial(_given, measurement), parts=None)
+
+
+def _given(measurement: Measurement) -> Measurement:
+    return measurement
+
+
 def _examine(series: Series, item: Item) -> Examined:
     time = item.time
     try:
@@ -92,28 +117,40 @@ def _examine(series: Series, item: Item) -> Examined:
 
 def _examined_here(series: Series, items: Iterable[Item]) -> Iterator[tuple[Item, Examined]]:
     with threadpool_limits(1):  # The matrices are too small to gain from threads.
-        for item in items:
+        for item in singly(items):
             yield item, _examine(series, item)
+
+
+Done = tuple[list[Examined], list[str]]
+Workers = tuple[Callable[[list[Item]], Future[Done]], int]
 
 
 def _examined_by_workers(
     packed: bytes, items: Iterable[Item], jobs: int, cluster: str | None
 ) -> Iterator[tuple[Item, Examined]]:
-    items = iter(items)
+    with _cluster(cluster, packed) if cluster else _processes(jobs, packed) as workers:
+        for item, (time, found) in _shared_out(items, workers):
+            if item.parts and isinstance(found, SeveralMeasurementsError):
+                yield from _shared_out(item.parts(), workers)
+            else:
+                yield item, (time, found)
+
+
+def _shared_out(items: Iterable[Item], workers: Workers) -> Iterator[tuple[Item, Examined]]:
+    items, (submit, count) = iter(items), workers
     chunks = iter(lambda: list(itertools.islice(items, CHUNK)), [])
-    with _cluster(cluster, packed) if cluster else _processes(jobs, packed) as (submit, workers):
-        waiting = deque((c, submit(c)) for c in itertools.islice(chunks, CHUNKS_AHEAD * workers))
-        while waiting:
-            chunk, future = waiting.popleft()
-            examined, said = future.result()
-            waiting.extend((c, submit(c)) for c in itertools.islice(chunks, 1))
-            for message in said:
-                warn(message)
-            yield from zip(chunk, examined, strict=True)
+    # An item's `parts` may drag the whole conditions table along, and only the parent calls it.
+    sent = ((chunk, submit([replace(item, parts=None) for item in chunk])) for chunk in chunks)
+    waiting = deque(itertools.islice(sent, CHUNKS_AHEAD * count))
+    while waiting:
+        chunk, future = waiting.popleft()
+        examined, said = future.result()
+        waiting.extend(itertools.islice(sent, 1))
+        for message in said:
+            warn(message)
+        yield from zip(chunk, examined, strict=True)
 
 
-Done = tuple[list[Examined], list[str]]
-Workers = tuple[Callable[[list[Item]], Future[Done]], int]
 _packed_method = b""  # In a worker process.
 
 

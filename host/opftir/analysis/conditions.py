@@ -3,8 +3,10 @@
 import bisect
 import difflib
 import math
+import operator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 
 from opftir.analysis.batch import Item
@@ -17,6 +19,7 @@ COLUMNS = ("source", "time", *VALUES)
 REACH = timedelta(hours=1)  # How far from a row its weather is believed.
 
 Reading = tuple[datetime, Weather]
+Stated = tuple[datetime | None, Weather]
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,14 @@ class _ByTime:
     path: Path
     readings: list[Reading]
 
+    def about(self, time: datetime) -> list[Reading]:
+        index = bisect.bisect_left(self.readings, time, key=lambda reading: reading[0])
+        return self.readings[max(index - 1, 0) : index + 1]
+
     def __call__(self, time: datetime | None) -> Weather:
         if time is None:
             raise OpftirError(f"it has no time to look up in {self.path}; list it there by source")
-        index = bisect.bisect_left(self.readings, time, key=lambda reading: reading[0])
-        about = self.readings[max(index - 1, 0) : index + 1]
-        near = [reading for reading in about if abs(reading[0] - time) <= REACH]
+        near = [reading for reading in self.about(time) if abs(reading[0] - time) <= REACH]
         if not near:
             raise OpftirError(
                 f"{self.path} has no row within an hour of {time:%Y-%m-%d %H:%M} UTC; "
@@ -44,11 +49,11 @@ class _ByTime:
 
 
 @dataclass(frozen=True)
-class _Unlisted:
-    path: Path
+class _Refused:
+    reason: str
 
     def __call__(self, time: datetime | None) -> Weather:
-        raise OpftirError(f"{self.path} has no row for it; add one")
+        raise OpftirError(self.reason)
 
 
 class Conditions:
@@ -60,32 +65,59 @@ class Conditions:
         times: list[datetime | None] = [None] * len(table)
         if "time" in table.columns:
             times = table.times("time")
-        self._by_source: dict[str, tuple[datetime | None, Weather]] = {}
+        self._by_name: dict[str, dict[str, Stated]] = {}  # By folded name, then as written.
         self._by_time = None
-        if "source" in table.columns:
-            for source, row in zip(
-                table.texts("source"), zip(times, weathers, strict=True), strict=True
-            ):
-                if self._by_source.setdefault(PureWindowsPath(source).name, row) != row:
-                    raise OpftirError(f"{path}: {source} has two rows that differ; keep one")
-        else:
+        if "source" not in table.columns:
             self._by_time = _ByTime(path, _readings(table, times, weathers))
-        folded = [source.casefold() for source in self._by_source]
-        unique = len(set(folded)) == len(folded)
-        self._folded = dict(zip(folded, self._by_source.values(), strict=True)) if unique else {}
+            return
+        for source, time, weather in zip(table.texts("source"), times, weathers, strict=True):
+            rows = self._by_name.setdefault(PureWindowsPath(source).name.casefold(), {})
+            if rows.setdefault(source, (time, weather)) != (time, weather):
+                raise OpftirError(f"{path}: {source} has two rows that differ; keep one")
 
     def apply(self, item: Item) -> Item:
         """The item with this file's weather. One that it lacks is refused when it is opened."""
-        if self._by_time:
-            if item.time is None:
-                return replace(item, weather=self._by_time)
-            index = bisect.bisect_left(self._by_time.readings, item.time, key=lambda r: r[0])
-            about = self._by_time.readings[max(index - 1, 0) : index + 1]
-            return replace(item, weather=_ByTime(self.path, about))  # Light, to send to a worker.
-        for name in (item.source, Path(item.source).stem):
-            if row := self._by_source.get(name) or self._folded.get(name.casefold()):
-                return replace(item, time=row[0] or item.time, weather=row[1])
-        return replace(item, weather=_Unlisted(self.path))
+        if parts := item.parts:
+            item = replace(item, parts=lambda: map(self.apply, parts()))
+        if self._by_time is None:
+            return self._by_source(item)
+        if item.time is None:
+            return replace(item, weather=self._by_time)
+        about = self._by_time.about(item.time)
+        return replace(item, weather=_ByTime(self.path, about))  # Light, to send to a worker.
+
+    def _by_source(self, item: Item) -> Item:
+        """A row for a whole series gives its weather to each part that has no row of its own."""
+        name = PureWindowsPath(item.source).name
+        file = item.path.name if item.path else name
+        own = [name, Path(file).stem + name.removeprefix(file)]
+        for spelling in [*own, file, Path(file).stem]:
+            if not (rows := self._rows_for(spelling, item)):
+                continue
+            if len(rows) > 1:
+                reason = f"{self.path} has rows for it that differ; keep one, or give its folder"
+                return replace(item, weather=_Refused(reason))
+            time, weather = rows.pop()
+            return replace(item, time=(spelling in own and time) or item.time, weather=weather)
+        return replace(item, weather=_Refused(f"{self.path} has no row for it; add one"))
+
+    def _rows_for(self, name: str, item: Item) -> set[Stated]:
+        """Of the rows with this name, those that agree best in folder, and then in letter case."""
+        rows = self._by_name.get(name.casefold(), {})
+        likeness = {
+            source: (_common_folders(source, item), source.endswith(name)) for source in rows
+        }
+        best = max(likeness.values(), default=(0, False))
+        if "/" in item.source and not best[0]:  # It has a namesake, whose row this may be.
+            return set()
+        return {rows[source] for source in rows if likeness[source] == best}
+
+
+def _common_folders(source: str, item: Item) -> int:
+    """How many of a row's folders, from the innermost, are the item's too."""
+    pair = (PureWindowsPath(source), item.path or PureWindowsPath(item.source))
+    outwards = [[part.casefold() for part in reversed(each.parent.parts)] for each in pair]
+    return sum(takewhile(bool, map(operator.eq, *outwards)))
 
 
 def _check_header(table: Table) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from opftir.analysis.batch import Item
+from opftir.analysis.batch import Item, singly
 from opftir.analysis.series import Screen
 from opftir.errors import OpftirError, concerning, warn
 from opftir.formats.block import Block
@@ -22,7 +22,7 @@ def water_reference(
 ) -> MeasuredReference:
     """Rejected interferograms are left out, with a warning."""
     water, screen = WaterReference(method, water_ppm), Screen(method.optics)
-    for item in items:
+    for item in singly(items):
         measurement, _, weather = item.open()
         with concerning(item.source):
             if cause := screen.rejection(measurement):

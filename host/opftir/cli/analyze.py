@@ -6,7 +6,7 @@ from typing import get_args
 
 import click
 
-from opftir.analysis.batch import Outcome, analyze_items
+from opftir.analysis.batch import Outcome, analyze_items, singly
 from opftir.analysis.method_file import load_method
 from opftir.analysis.rows import COLUMNS, REGION_COLUMNS, region_rows, rows
 from opftir.analysis.variants import VARIANT_COLUMNS, variant_labels, variants, with_measured
@@ -86,6 +86,8 @@ def command(
     count = sum(batch.count for batch in work[0])
     if plot:
         check_plot_path(plot)
+        if count == 1:  # One file may hold a series.
+            count = sum(1 for batch in batches(files, None) for _ in singly(batch.items))
         if count != 1:
             raise click.UsageError(f"--plot draws one measurement, and these are {count}")
     runs = (_outcomes(*pair, jobs, cluster) for pair in zip(methods, work, strict=True))

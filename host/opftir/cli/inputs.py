@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import click
 
-from opftir.analysis.batch import Item
+from opftir.analysis.batch import Item, singly
 from opftir.analysis.conditions import Conditions
-from opftir.analysis.files import file_item, files_in
+from opftir.analysis.files import Listing, file_items, files_in
 from opftir.analysis.series import Screen
 from opftir.cli.main import print_error
 from opftir.errors import OpftirError, concerning, warn
@@ -54,7 +54,8 @@ def batches(paths: Sequence[Path], conditions_file: Path | None) -> list[Batch]:
     def batch(items: Iterable[Item], count: int, folder: Path | None = None) -> Batch:
         return Batch(map(conditions.apply, items) if conditions else iter(items), count, folder)
 
-    found, named = [], []
+    found = []
+    named: list[Listing] = []
     for path in paths:
         if not path.is_dir():
             named.append((path.parent, [path.name]))
@@ -64,8 +65,8 @@ def batches(paths: Sequence[Path], conditions_file: Path | None) -> list[Batch]:
             found.append(batch(node_items(path), count_items(path), path))
         else:
             named.append((path, files_in(path, besides)))
-    files = (file_item(folder / name) for folder, names in named for name in names)
-    return [batch(files, sum(len(names) for _, names in named)), *found] if named else found
+    count = sum(len(names) for _, names in named)
+    return [batch(file_items(named), count), *found] if named else found
 
 
 class Refusals:
@@ -102,7 +103,7 @@ def each_usable(
     """What the job gives for each measurement that screening lets through."""
     for batch in todo:
         screen = Screen(optics)
-        for item in progress(batch.items, batch.count, "Reading"):
+        for item in singly(progress(batch.items, batch.count, "Reading")):
             try:
                 usable = Usable(item.source, *item.open())
                 with concerning(item.source):

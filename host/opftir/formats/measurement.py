@@ -16,24 +16,34 @@ PERCENT_ABOVE = 5.0  # No transmittance is this high, other than in percent.
 NOT_A_BEAM = re.compile(r"(?i)molecule|reflect|kubelka|phase|raman|match|\blog\b|y type")
 
 
+class SeveralMeasurementsError(OpftirError):
+    """A batch answers this by taking the file's measurements one by one."""
+
+
 def read_measurement(path: Path) -> Interferogram | Spectrum:
     """The one measurement in a file: the sample's interferogram if it was kept, else a spectrum."""
-    measurements = read_measurements(path)
-    if len(measurements) > 1:
-        raise OpftirError(
-            f"{path}: holds {len(measurements)} measurements; take one out with "
+    first, *others = measurement_blocks(path).values()
+    if others:
+        raise SeveralMeasurementsError(
+            f"{path}: holds {1 + len(others)} measurements; take one out with "
             "`opftir convert --block N -o FILE`, or average scans with `opftir spectrum -o FILE`"
         )
-    return measurements[0]
+    with concerning(path):
+        return to_measurement(first)
 
 
 def read_measurements(path: Path) -> list[Interferogram | Spectrum]:
     """Every measurement in a file that may hold a series."""
     with concerning(path):
-        blocks = [block for block in read_blocks(path) if block.primary]
-        if not blocks:
-            raise OpftirError("holds no interferogram or infrared spectrum; save it with one")
-        return [to_measurement(block) for block in blocks]
+        return [to_measurement(block) for block in measurement_blocks(path).values()]
+
+
+def measurement_blocks(path: Path) -> dict[int, Block]:
+    """The curves that are measurements, by their numbers in the file."""
+    blocks = {number: block for number, block in enumerate(read_blocks(path), 1) if block.primary}
+    if not blocks:
+        raise OpftirError(f"{path}: holds no interferogram or infrared spectrum; save it with one")
+    return blocks
 
 
 def to_measurement(block: Block) -> Interferogram | Spectrum:

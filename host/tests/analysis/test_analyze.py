@@ -4,6 +4,10 @@ import shutil
 
 import pytest
 
+from opftir.formats.block import Block
+from opftir.formats.files import write_blocks
+from opftir.formats.measurement import read_measurement
+
 
 @pytest.fixture(scope="module")
 def original(paper, tmp_path_factory):
@@ -135,3 +139,74 @@ def test_conditions_that_do_not_fit_are_refused(analyze, folder, content, cause)
     done = analyze("--conditions", folder / "weather.csv")
     assert (done.exit_code, done.rows) == (1, [])
     assert cause in done.stderr
+
+
+@pytest.fixture
+def series(folder):
+    """Beams 1 to 3 in one SPC file, with a curve of zeros after the first."""
+    one, *others = (read_measurement(folder / "beams" / f"{n}.csv") for n in (1, 2, 3))
+    curves = [one.values, 0 * one.values, *(each.values for each in others)]
+    write_blocks(folder / "run.spc", [Block(one.wavenumber_cm1, y, "single-beam") for y in curves])
+    return "run.spc"
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_series_in_one_file_gives_a_row_for_each_part(analyze, folder, series, jobs):
+    (folder / "air.csv").write_text("source,pressure_hpa\nrun,1013.25\nrun.spc#4,506.6\n5,1013\n")
+    files = [series, "beams/5.csv"]
+    done = analyze("--jobs", jobs, "--conditions", folder / "air.csv", files=files)
+    assert [row["source"] for row in done.rows] == ["run.spc#1", "run.spc#3", "run.spc#4", "5.csv"]
+    assert done.amounts == pytest.approx([10, 20, 60, 50], rel=0.015)
+    assert (done.exit_code, done.stderr.count("run.spc#2: holds only zeros")) == (1, 1)
+
+
+def test_a_series_in_one_file_is_one_for_detect_and_too_many_to_plot(opftir, folder, series):
+    method, run = folder / "method.toml", folder / series
+    assert "true" in opftir("detect", method, run, run).stdout
+    assert "these are 4" in opftir("analyze", method, run, "--plot", folder / "fit.png").stderr
+
+
+def test_namesakes_in_two_folders_keep_their_folders_and_their_own_weather(analyze, folder):
+    files = [f"{day}/1.csv" for day in ("mon", "tue", "wed")]
+    for name in files:
+        (folder / name).parent.mkdir()
+        shutil.copy(folder / "beams" / "1.csv", folder / name)
+    (air := folder / "air.csv").write_text("source,pressure_hpa\nmon/1,1013\nC:\\Tue\\1,506.6\n")
+    done = analyze("--conditions", air, files=files)
+    assert [row["source"][-9:] for row in done.rows] == files[:2]
+    assert done.amounts == pytest.approx([10, 20], rel=0.015)
+    assert "wed/1.csv: " in done.stderr
+    assert analyze("--conditions", air, files=["tue"]).amounts == pytest.approx([20], rel=0.015)
+    assert "rows for it that differ" in analyze("--conditions", air, files=["wed"]).stderr
+
+
+def test_tables_kept_beside_the_spectra_are_left_out_by_name(analyze, folder):
+    (folder / "beams" / "results.csv").write_text(analyze().stdout)
+    (folder / "beams" / "mast.csv").write_text("Time;Temperature_K\n2026-01-01;290\n", "utf-16")
+    done = analyze(files=["beams"])
+    assert (done.exit_code, len(done.rows), done.stderr.count(".csv: left out")) == (0, 11, 2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "file", "cause"),
+    [
+        ("= 1.0", "= 0.01", "beams/1.csv", "0.5 cm-1 apart, too far for a resolution of 0.01"),
+        ("= 1013.25", "= 101.325", "beams/1.csv", "not in kPa"),
+        ("[path]", 'stray_light = "beams/2.csv"\n[path]', "ratio.csv", "holds transmittance"),
+        ("[path]", 'stray_light = "ratio.csv"\n[path]', "beams/1.csv", "holds transmittance"),
+        ("[path]", '[fit]\nmeasured = "beams/2.csv"\n[path]', "ratio.csv", "holds transmittance"),
+    ],
+)
+def test_settings_that_cannot_suit_the_file_are_named(analyze, folder, old, new, file, cause):
+    beam = (folder / "beams" / "1.csv").read_text()
+    (folder / "ratio.csv").write_text(f"cm-1,transmittance\n{beam}")
+    edit(folder / "method.toml", old, new)
+    (line,) = analyze(files=[file]).stderr.splitlines()
+    assert cause in line
+
+
+def test_a_model_is_never_written_over_a_spectrum(opftir, folder):
+    beams = sorted((folder / "beams").iterdir())  # As `-o beams/*` gives, with the name forgotten.
+    before = beams[0].read_bytes()
+    assert opftir("pls", "train", folder / "method.toml", "-o", *beams).exit_code == 1
+    assert beams[0].read_bytes() == before
