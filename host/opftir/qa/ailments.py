@@ -27,6 +27,7 @@ class Ailment:
     text: str
     alarms: bool = False  # It raises a health alarm, and flags every gas.
     flags_gas: bool = False  # It flags the one gas that its check is about.
+    excuses: bool = False  # The air kept the check from being made, so it has not failed.
 
 
 AILMENTS = {
@@ -62,8 +63,12 @@ AILMENTS = {
         alarms=True,
     ),
     "stronger-beam": Ailment("the beam is stronger than its baseline; restart the control limits"),
-    "absorption": Ailment("a gas absorbs where the signal is read; the instrument is not at fault"),
-    "changing-air": Ailment("the air changed between two records, which reads as noise"),
+    "absorption": Ailment(
+        "a gas absorbs where the signal is read; the instrument is not at fault", excuses=True
+    ),
+    "changing-air": Ailment(
+        "the air changed between two records, which reads as noise", excuses=True
+    ),
     "weak-beam": Ailment("the signal is small for its noise; co-add more scans, or realign"),
     "burst-moved": Ailment("the centre burst has moved; check the mirror and the fringe signal"),
     "scatter": Ailment("a steady gas scatters; check the weather readings", flags_gas=True),

@@ -43,7 +43,7 @@ class Verdict:
     low: float | None = None
     high: float | None = None
     passed: bool | None = None  # None with no limits, or with a value too close to one to call.
-    cause: str = ""  # An ailment's name, where it failed.
+    cause: str = ""  # An ailment's name, where it failed or the air kept it from being judged.
 
 
 def _signal(title: str, needs: str) -> Check:

@@ -98,7 +98,7 @@ class Monitor:
         why = causes(verdicts, figures, self.limits)
         order = list(CHECKS)
         judged = sorted(
-            (replace(each, cause=why.get(name, "")) for name, each in verdicts.items()),
+            (_explained(each, why.get(name)) for name, each in verdicts.items()),
             key=lambda each: order.index(each.name.partition(":")[0]),
         )
         found = {cause for cause in why.values() if AILMENTS[cause].alarms}
@@ -211,6 +211,12 @@ def describe(verdict: Verdict) -> str:
     under = verdict.low is not None and verdict.value < verdict.low
     limit = f"under {verdict.low:.4g}" if under else f"over {verdict.high:.4g}"
     return f"{verdict.name} is {verdict.value:.4g} {unit}, {limit}"
+
+
+def _explained(verdict: Verdict, cause: str | None) -> Verdict:
+    if cause is None:
+        return verdict
+    return replace(verdict, cause=cause, passed=None if AILMENTS[cause].excuses else False)
 
 
 def _short(value: float) -> float:
