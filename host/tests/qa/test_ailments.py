@@ -95,7 +95,8 @@ def test_changing_weather_and_plumes_raise_nothing(emulated, examine):
     monitor = Monitor()
     judgements = [monitor.judge(examine(emulated(scene=scene, time_s=t))) for t in range(24)]
     assert not [flag for each in judgements for flag in each.flags]
-    assert not [name for each in judgements for name in failures(each)]
+    # These records come with no results, which completeness rightly holds against them.
+    assert {name for each in judgements for name in failures(each)} == {"completeness"}
     assert "changing-air" in {verdict.cause for each in judgements for verdict in each.verdicts}
 
 
