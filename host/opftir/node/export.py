@@ -32,7 +32,7 @@ def result_rows(
 ) -> Iterator[Row]:
     """A row for each record and target gas, or for the gases named."""
     with ArchiveReader(folder) as archive:
-        _check(archive, which, gases)
+        check_selection(archive, which, gases)
         for entry, analysis in archive.results(which):
             head = {"source": entry.source, "time": entry.time}
             tail = {"node": entry.node, "record": entry.number}
@@ -47,7 +47,7 @@ def average_rows(
 ) -> Iterator[Row]:
     """A row for each gas at every fifth minute, for the window that ends then."""
     with ArchiveReader(folder) as archive:
-        _check(archive, which, gases)
+        check_selection(archive, which, gases)
         for node in _nodes(archive, which):
             for gas in gases or archive.gases(node):
                 yield from _averages(archive, replace(which, node=node), gas, period)
@@ -56,7 +56,7 @@ def average_rows(
 def table_rows(folder: Path, table: str, which: Selection = EVERYTHING) -> Iterator[Row]:
     """The records, alarms, events, methods or nodes."""
     with ArchiveReader(folder) as archive:
-        _check(archive, which, ())
+        check_selection(archive, which, ())
         if table == "records":
             for entry, analysis in archive.results(which):
                 cause = analysis.rejection or analysis.error
@@ -113,7 +113,7 @@ def _nodes(archive: ArchiveReader, which: Selection) -> list[str]:
     return archive.nodes() if which.node is None else [which.node]
 
 
-def _check(archive: ArchiveReader, which: Selection, gases: Sequence[str]) -> None:
+def check_selection(archive: ArchiveReader, which: Selection, gases: Sequence[str]) -> None:
     """A misspelt filter would otherwise give an empty table, which reads as "no gas"."""
     with concerning(archive.database.path.parent):
         _require("node", [which.node], archive.nodes())

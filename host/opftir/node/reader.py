@@ -112,7 +112,7 @@ class ArchiveReader:
 
     def entries(self, which: Selection = EVERYTHING) -> Iterator[Entry]:
         """Node by node, in order of time."""
-        where, values = _where(which, "r")
+        where, values = where_clause(which, "r")
         query = f"SELECT {ENTRY} FROM {RECORDS} WHERE {where} ORDER BY n.name, r.time"
         return map(_entry, self.database.rows(query, *values))
 
@@ -152,7 +152,7 @@ class ArchiveReader:
         self, which: Selection = EVERYTHING, number: int | None = None
     ) -> Iterator[tuple[Entry, Analysis]]:
         """Node by node, in order of record number."""
-        where, values = _where(which, "r", number=number)
+        where, values = where_clause(which, "r", number=number)
         rows = self.database.rows(
             f"""SELECT {ENTRY}, m.fingerprint, s.temperature_k, s.pressure_hpa, s.rejection,
                 s.error, s.figures, s.findings,
@@ -170,7 +170,7 @@ class ArchiveReader:
 
     def readings(self, gas: str, which: Selection) -> Readings:
         """A target or an interferent, quickly. QA records are left out."""
-        where, values = _where(_one_node(which), "r")
+        where, values = where_clause(_one_node(which), "r")
         rows = self.database.rows(
             f"""SELECT r.number, r.time, r.interval_s,
                 a.ppm_m, a.sigma_ppm_m, a.mdl_ppm_m, a.ppm, a.flags
@@ -187,7 +187,7 @@ class ArchiveReader:
 
     def housekeeping(self, name: str, which: Selection) -> tuple[Floats, Floats]:
         """Times in seconds and values of one figure, such as "battery_v", at one node."""
-        where, values = _where(_one_node(which), "r")
+        where, values = where_clause(_one_node(which), "r")
         rows = self.database.rows(
             f"""SELECT r.time, json_extract(r.housekeeping, ?) AS figure FROM {RECORDS}
             WHERE figure IS NOT NULL AND {where} ORDER BY r.time""",
@@ -215,7 +215,7 @@ class ArchiveReader:
     def _logged(
         self, kind: type[Logged], which: Selection, name: str | None = None
     ) -> Iterator[Logged]:
-        where, values = _where(which, "t", name=name)
+        where, values = where_clause(which, "t", name=name)
         names = [field.name for field in fields(kind)]
         query = f"""SELECT {", ".join(f"t.{each}" for each in names[:-1])}, n.name
             FROM nodes n CROSS JOIN {LOGS[kind]} t ON t.node_id = n.id
@@ -233,7 +233,7 @@ def _one_node(which: Selection) -> Selection:
     return which
 
 
-def _where(which: Selection, table: str, **equal: object) -> tuple[str, list[object]]:
+def where_clause(which: Selection, table: str, **equal: object) -> tuple[str, list[object]]:
     limits = {
         **{f"{table}.{column} = ?": value for column, value in equal.items()},
         "n.name = ?": which.node,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from opftir.node.entries import Event, MethodText
-from opftir.node.export import _check as check_selection
+from opftir.node.export import check_selection
 from opftir.node.logbook import KINDS
 from opftir.node.reader import ArchiveReader, Selection
 from opftir.node.settings import NodeSettings

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from opftir.errors import OpftirError
 from opftir.node.clock import EARLIEST_S
 from opftir.node.entries import seconds
-from opftir.node.reader import CHOSEN_METHOD, RECORDS, ArchiveReader, Selection, _where
+from opftir.node.reader import CHOSEN_METHOD, RECORDS, ArchiveReader, Selection, where_clause
 
 RESULTS = f"{RECORDS} CROSS JOIN results s ON s.record_id = r.id AND s.method_id = {CHOSEN_METHOD}"
 
@@ -22,7 +22,7 @@ class Span:
 
 
 def records_where(which: Selection) -> tuple[str, list[object]]:
-    return _where(which, "r")
+    return where_clause(which, "r")
 
 
 def recorded_span(archive: ArchiveReader, which: Selection) -> Span | None:
