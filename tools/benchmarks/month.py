@@ -53,12 +53,12 @@ def figures() -> Iterator[Figure]:
             wait_for(lambda: len(stored_keys(central)) >= len(stored_keys(node)), "the backlog")
         yield from _delivery(node, central, tap, backlog)
     yield Figure("host memory at its peak", memory_mb[:, 1].max(), "MB", at_most=150)
-    yield Figure(
-        "host memory, last week less first", _growth(memory_mb, np.median), "MB", at_most=5
-    )
+    yield Figure("host memory, days 25-30 less 2-7", _growth(memory_mb, np.median), "MB", at_most=5)
     # Garbage comes and goes; a leak would lower even the most that is free.
     shrunk = -_growth(np.array(tap.heap_free), np.max)
-    yield Figure("firmware heap lost, last week less first", shrunk, "bytes", at_most=1024)
+    usual = -_growth(np.array(tap.heap_free), np.median)
+    yield Figure("firmware heap in use as a rule, days 25-30 less 2-7", usual, "bytes")
+    yield Figure("firmware heap lost, days 25-30 less 2-7", shrunk, "bytes", at_most=1024)
 
 
 def _live(emulator: Emulator, broker: Broker, node: Path) -> tuple[Any, int]:
@@ -115,5 +115,6 @@ def _delivery(node: Path, central: Path, tap: Wiretap, backlog: int) -> Iterator
 
 
 def _growth(series: Any, typical: Any) -> float:
+    """Between two spells of five ordinary days, so that like is compared with like."""
     day, values = series[:, 0] / DAY_S, series[:, 1]
-    return float(typical(values[day > DAYS - 7]) - typical(values[(day > 1) & (day < 8)]))
+    return float(typical(values[day > DAYS - 5]) - typical(values[(day > 2) & (day < 7)]))
