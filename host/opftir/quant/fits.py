@@ -11,7 +11,7 @@ from opftir.quant.backgrounds import Background
 from opftir.quant.beam import Beam
 from opftir.quant.borrowing import with_borrowed_amounts
 from opftir.quant.calibration import Calibration, detrended, windows_of
-from opftir.quant.judging import estimates_of, region_fit
+from opftir.quant.judging import estimates_of, is_blotted_out, region_fit
 from opftir.quant.line_shape import smear_of
 from opftir.quant.linear import LinearRegion
 from opftir.quant.method import Gas, Method
@@ -19,7 +19,7 @@ from opftir.quant.modelled import Observed, Setting, Solution, fit_region
 from opftir.quant.pooling import Estimate, amount_of
 from opftir.quant.recipe import StandardsOnly
 from opftir.quant.regions import Region
-from opftir.quant.results import Flag, RegionFit, Result
+from opftir.quant.results import Amount, Flag, RegionFit, Result
 from opftir.quant.shift import filtered
 from opftir.quant.standards import Standards
 from opftir.quant.suitability import reference_flags
@@ -43,13 +43,25 @@ class Fit(ABC):
         }
 
     def result(self, beam: Beam, setting: Setting) -> Result:
-        fitted, amounts = list(self._fitted(beam, setting)), []
-        for name, owners in self._owners.items():
-            own = [estimates[name] for region, _, estimates in fitted if region in owners]
-            dark = [Flag.LOW_SIGNAL] if owners and not own else []
-            amounts.append(amount_of(name, own, setting.length_m, [*self.flags[name], *dark]))
+        fitted = list(self._fitted(beam, setting))
+        amounts = [self._amount(gas, fitted, beam, setting) for gas in self.method.absorbers]
         count, fits = len(self.method.gases), tuple(fit for _, fit, _ in fitted)
         return Result(tuple(amounts[:count]), tuple(amounts[count:]), fits, beam.spectrum)
+
+    def _amount(self, gas: Gas, fitted: list[Fitted], beam: Beam, setting: Setting) -> Amount:
+        owners = self._owners[gas.name]
+        own = [estimates[gas.name] for region, _, estimates in fitted if region in owners]
+        flags = [*self.flags[gas.name], *([Flag.LOW_SIGNAL] if owners and not own else [])]
+        amount = amount_of(gas.name, own, setting.length_m, flags)
+        if Flag.LOW_SIGNAL not in amount.flags and Flag.POOR_FIT not in amount.flags:
+            return amount
+        black = (is_blotted_out(gas, region, beam) for region in owners)
+        if Flag.TOO_OPAQUE not in amount.flags and not all(black):
+            return amount
+        # A black band has no shape, so a fit finds nothing just where there may be most.
+        if Flag.BELOW_MDL in amount.flags:
+            own, flags = [], [*flags, Flag.LOW_SIGNAL]
+        return amount_of(gas.name, own, setting.length_m, [*flags, Flag.TOO_OPAQUE])
 
     @abstractmethod
     def _fitted(self, beam: Beam, setting: Setting) -> Iterator[Fitted]:

@@ -5,10 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from opftir.quant.beam import Beam
 from opftir.quant.forward import SMEAR_SQUARED, STRETCH
 from opftir.quant.line_shape import field_of_view_of
+from opftir.quant.method import Gas
 from opftir.quant.modelled import Solution, depth_of
 from opftir.quant.pooling import Estimate
+from opftir.quant.regions import Region
 from opftir.quant.results import Flag, RegionFit
 from opftir.quant.shift import filtered
 from opftir.spectra.types import Floats
@@ -19,12 +22,26 @@ EXPECTED_RIPPLE = 2e-4  # Absorbance: real optics' faint fringes, which a quiet 
 NOISY_ABSORBANCE = 0.01
 STRETCH_LIMIT = 1e-3
 LEAST_RESPONSE = 0.03  # Of what a trace of the gas would give in clear air.
+DARK_NOISES = 10
+NEARBY_CM1 = 300.0
 SMOOTH_CM1 = 50.0  # The misfit allows the baseline one more turn in each stretch this wide.
 
 
 def is_dark(light: Floats, noise: float) -> bool:
     """Too little light for any fit."""
-    return bool(np.mean(light > 10 * noise) < 0.25)
+    return bool(np.mean(light > DARK_NOISES * noise) < 0.25)
+
+
+def is_blotted_out(gas: Gas, region: Region, beam: Beam) -> bool:
+    """Whether the gas's band is black in a beam that is bright nearby, as in a great release."""
+    low, high = region.span_cm1
+    nearby, _ = beam.axis.within(low - NEARBY_CM1, high + NEARBY_CM1)
+    values, weights = beam.spectrum.values, region.bands[region.gases.index(gas)] ** 2
+    black = LEAST_RESPONSE * values[nearby].max()
+    return bool(
+        black > DARK_NOISES * beam.noise
+        and weights @ (values[region.points] < black) > weights.sum() / 2
+    )
 
 
 def region_fit(solution: Solution) -> RegionFit:

@@ -172,10 +172,12 @@ def test_far_more_than_the_strongest_standard_is_flagged(paper, standard):
 
 
 def test_a_dark_beam_gives_no_number(paper, linear):
+    for amount in linear.analyze(paper.beam(noise=5)).amounts:
+        assert (amount.ppm_m, amount.flags) == (None, ("low-signal",))
     beam = paper.beam()
     blocked = np.where(beam.wavenumber_cm1 > 900, 0, beam.values)
     for amount in linear.analyze(replace(beam, values=blocked)).amounts:
-        assert (amount.ppm_m, amount.flags) == (None, ("low-signal",))
+        assert (amount.ppm_m, amount.flags) == (None, ("low-signal", "too-opaque"))
 
 
 def test_an_unknown_field_of_view_is_flagged_where_it_could_matter(paper, linear):

@@ -128,6 +128,14 @@ def test_black_lines_are_too_opaque(paper, analyzer):
     assert "too-opaque" in analyzer.analyze(paper.beam(comb=40_000)).amounts[0].flags
 
 
+@pytest.mark.parametrize("ppm_m", [1e5, 1e6])
+def test_a_release_that_blackens_its_band_never_reads_as_no_gas(paper, ppm_m):
+    analyzer = Analyzer(paper.method(paper.gas("hump", (965, 1015))))
+    (amount,) = analyzer.analyze(paper.beam(hump=ppm_m)).amounts
+    assert "too-opaque" in amount.flags
+    assert amount.ppm_m is None or amount.ppm_m > amount.mdl_ppm_m
+
+
 def test_a_coarse_reference_is_unsuitable(paper):
     coarse = Gas("hump", paper.reference("hump", resolution_cm1=2), ((950, 1030),))
     with pytest.warns(OpftirWarning, match="coarser"):
