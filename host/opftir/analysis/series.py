@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from opftir.errors import warn
 from opftir.quant.analyzer import Analyzer
 from opftir.quant.beam import Measurement
 from opftir.quant.method import Method
@@ -25,10 +26,16 @@ class Screen:
     def __init__(self, optics: Optics) -> None:
         self._optics, self._reference = optics, RunningReference()
 
-    def rejection(self, measurement: Measurement) -> str | None:
+    def passes(self, source: str, measurement: Measurement) -> bool:
+        """Warns of a rejection; and of saturation, for want of a row to flag."""
         if not isinstance(measurement, Interferogram):
-            return None
-        return self._reference.judge(inspect_record(measurement, self._optics))
+            return True
+        screening = inspect_record(measurement, self._optics)
+        if cause := self._reference.judge(screening):
+            warn(f"{source}: rejected: {cause}")
+        elif screening.saturated:
+            warn(f'{source}: saturated, which biases what is found; set nonlinearity = "fit"')
+        return not cause
 
 
 class Series:

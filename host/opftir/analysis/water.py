@@ -5,7 +5,7 @@ from pathlib import Path
 
 from opftir.analysis.batch import Item, singly
 from opftir.analysis.series import Screen
-from opftir.errors import OpftirError, concerning, warn
+from opftir.errors import OpftirError, concerning
 from opftir.formats.block import Block
 from opftir.formats.files import write_blocks
 from opftir.gases.files import PER_PPM_M
@@ -25,9 +25,7 @@ def water_reference(
     for item in singly(items):
         measurement, _, weather = item.open()
         with concerning(item.source):
-            if cause := screen.rejection(measurement):
-                warn(f"{item.source}: rejected: {cause}")
-            else:
+            if screen.passes(item.source, measurement):
                 water.add(measurement, weather)
     return water.reference()
 

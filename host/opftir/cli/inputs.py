@@ -14,7 +14,7 @@ from opftir.analysis.conditions import Conditions
 from opftir.analysis.files import Listing, file_items, files_in
 from opftir.analysis.series import Screen
 from opftir.cli.main import print_error
-from opftir.errors import OpftirError, concerning, warn
+from opftir.errors import OpftirError, concerning
 from opftir.node.reader import is_node_folder
 from opftir.quant.beam import Measurement
 from opftir.quant.results import Weather
@@ -107,9 +107,8 @@ def each_usable(
             try:
                 usable = Usable(item.source, *item.open())
                 with concerning(item.source):
-                    if cause := screen.rejection(usable.measurement):
-                        warn(f"{item.source}: rejected: {cause}")
-                    given = [] if cause else list(job(usable))
+                    passes = screen.passes(item.source, usable.measurement)
+                    given = list(job(usable)) if passes else []
             except OpftirError as error:
                 refusals.report(error)
             else:

@@ -108,6 +108,8 @@ def predict(
             for outcome in progress(outcomes, batch.count, "Predicting"):
                 if outcome.error:
                     refusals.report(outcome.error)
+                if outcome.result and outcome.result.rejection:
+                    warn(f"{outcome.item.source}: rejected: {outcome.result.rejection}")
                 if outcome.result:
                     yield from rows(outcome.item.source, outcome.time, outcome.result)
 

@@ -1,6 +1,8 @@
 import csv
 import io
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -58,6 +60,16 @@ def test_workers_give_the_same_output_and_warnings(analyze, folder):
     alone, shared = analyze(files=["beams"]), analyze("--jobs", 2, files=["beams"])
     assert (shared.stdout, shared.stderr) == (alone.stdout, alone.stderr)
     assert alone.stderr.count("no temperature_k") == 1
+
+
+def test_workers_end_when_their_parent_is_killed(folder):
+    files = [folder / "beams"] * 200
+    words = ["analyze", folder / "method.toml", *files, "--jobs", "2", "--format", "csv"]
+    command = [sys.executable, "-u", "-m", "opftir", *words]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as parent:
+        assert parent.stdout.readline().startswith(b"source,")
+        parent.kill()
+        parent.communicate(timeout=60)  # The pipe stays open while any worker lives.
 
 
 def test_a_cluster_gives_the_same_output(analyze):

@@ -56,3 +56,10 @@ def test_the_linear_fit_flags_real_lines_that_a_wide_field_of_view_has_smeared(o
     file = min((data / "volcano").glob("vent*.spc"))
     rows = rows_of(opftir, "analyze", data / "volcano" / "clean-air.toml", file, "--fit", "linear")
     assert all("unknown-field-of-view" in row["flags"] for row in rows)
+
+
+def test_a_command_with_no_flags_to_give_warns_of_saturation(opftir, data):
+    scenes = data / "scenes"
+    files = sorted((scenes / "saturated").glob("*.txt"))[:6]
+    done = opftir("detect", scenes / "wastewater" / "method.toml", *files)
+    assert (done.exit_code, done.stderr.count(".txt: saturated")) == (0, len(files))
