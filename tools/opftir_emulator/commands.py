@@ -41,6 +41,7 @@ def demo(out: Path | None, scene: str, style: str) -> None:
 
     from opftir.report.page import write_report
     from opftir_emulator.demo import Comparison, run_demo
+    from opftir_emulator.demo_node import REPORT
     from opftir_emulator.scene import load_scene
 
     def say(text: str) -> None:
@@ -54,8 +55,8 @@ def demo(out: Path | None, scene: str, style: str) -> None:
     if style == "table":
         rows = [{k: round(v, 2) if type(v) is float else v for k, v in r.items()} for r in rows]
     print_table([field.name for field in fields(Comparison)], rows, style)
-    write_report(folder, folder / "report.html")
-    say(f"The node's folder is {folder}, and its report is {folder / 'report.html'}")
+    write_report(folder, folder / REPORT)
+    say(f"The node's folder is {folder}, and its report is {folder / REPORT}")
 
 
 @click.command()

@@ -18,7 +18,7 @@ from opftir.node.names import ROOT
 from opftir.node.senml import decode_result
 from opftir.node.service import run_node
 from opftir_emulator.broker import Broker
-from opftir_emulator.demo_node import NAME, SCANS, make_node, write_weather
+from opftir_emulator.demo_node import NAME, SCANS, make_node, set_aside_earlier_demo, write_weather
 from opftir_emulator.emulator import Emulator
 from opftir_emulator.power import WARM_UP_S
 from opftir_emulator.scene import Scene
@@ -58,6 +58,8 @@ def run_demo(
             began_s = entry.time.timestamp() - start_s
             write_weather(folder, scene, began_s + 1.5 * entry.housekeeping["duration_s"])
 
+        if aside := set_aside_earlier_demo(folder):
+            say(f"The earlier demo in {folder} is now {aside}.")
         make_node(folder, scene)
         write_weather(folder, scene, warm_up_s + RECORD_S / 2)
         say(f"The firmware runs on {emulator.runtime}, and the broker at {broker.url}.")

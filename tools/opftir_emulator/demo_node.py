@@ -1,10 +1,12 @@
 """A node folder whose method and alarm suit a scene."""
 
+import itertools
 import json
 from pathlib import Path
 
 from opftir.gases.names import plain_name
-from opftir.node.folder import init_node
+from opftir.node.database import FILE_NAME
+from opftir.node.folder import TEMPLATES, exclusively, init_node
 from opftir_emulator.optics import DARK_BELOW_CM1
 from opftir_emulator.scene import Scene
 
@@ -24,6 +26,24 @@ REGIONS_CM1 = {
     "trichloroethylene": [[820, 870], [915, 960]],
 }
 DEFAULT_TARGETS = ["ammonia", "methanol"]
+REPORT = "report.html"
+HEADING = f'# Made by `opftir demo`. `opftir init` explains every key.\nname = "{NAME}"\n'
+FILES = (*TEMPLATES, "weather.toml", REPORT, FILE_NAME, f"{FILE_NAME}-wal", f"{FILE_NAME}-shm")
+
+
+def set_aside_earlier_demo(folder: Path) -> Path | None:
+    """Move an earlier demo's files into a new subfolder, and name it. Other nodes stay put."""
+    settings = folder / "node.toml"
+    if not settings.is_file() or not settings.read_text("utf-8", "replace").startswith(HEADING):
+        return None
+    numbered = (folder / f"earlier-{number}" for number in itertools.count(1))
+    aside = next(path for path in numbered if not path.exists())
+    with exclusively(folder):
+        aside.mkdir()
+        for name in FILES:
+            if (folder / name).exists():
+                (folder / name).rename(aside / name)
+    return aside
 
 
 def make_node(folder: Path, scene: Scene) -> None:
@@ -63,8 +83,7 @@ def _method(scene: Scene, targets: list[str]) -> str:
 
 def _settings(scene: Scene, watched: str) -> str:
     text = (
-        f'# `opftir init` writes a node.toml that explains every key.\nname = "{NAME}"\n\n'
-        f"[scanning]\nresolution_cm1 = 1.0\nscans = {SCANS}\n\n"
+        f"{HEADING}\n[scanning]\nresolution_cm1 = 1.0\nscans = {SCANS}\n\n"
         '[weather]\nfile = "weather.toml"\n'
     )
     profile = scene.gases.get(watched)

@@ -11,9 +11,11 @@ import psutil
 import pytest
 
 from opftir.analysis.method_file import load_method
+from opftir.errors import OpftirError
+from opftir.node.folder import exclusively, init_node
 from opftir.node.instrument import Instrument
 from opftir.node.settings import load_node_settings
-from opftir_emulator.demo_node import make_node
+from opftir_emulator.demo_node import make_node, set_aside_earlier_demo
 from opftir_emulator.scene import load_scene, ready_scenes
 
 
@@ -87,6 +89,23 @@ def test_the_demo_leaves_someone_elses_node_alone(opftir, tmp_path):
     assert result.exit_code == 1
     assert "is there already" in result.stderr
     assert (tmp_path / "method.toml").read_text() == "mine"
+
+
+def test_a_folder_takes_one_demo_after_another_and_keeps_them_all(tmp_path):
+    for name in ("plume", "solvents", "steam"):
+        set_aside_earlier_demo(tmp_path)
+        make_node(tmp_path, load_scene(name))
+    folders = (tmp_path / "earlier-1", tmp_path / "earlier-2", tmp_path)
+    assert [load_method(each / "method.toml").path.length_m for each in folders] == [100, 30, 10]
+    assert all((each / "archive.sqlite").exists() for each in folders)
+    with exclusively(tmp_path), pytest.raises(OpftirError, match="already running"):
+        set_aside_earlier_demo(tmp_path)
+
+
+def test_a_real_node_that_is_called_demo_is_not_set_aside(tmp_path):
+    init_node(tmp_path, "demo")
+    assert set_aside_earlier_demo(tmp_path) is None
+    assert (tmp_path / "archive.sqlite").exists()
 
 
 @pytest.mark.parametrize("name", ready_scenes())
