@@ -1,6 +1,7 @@
 """The weighted modelled fit of one region."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,7 @@ DARK_SIGMAS = 3  # A point with less light than this many times the noise is giv
 USUAL_ROUGHNESS = 1e-14  # The power of a clear beam's third derivative, on the emulator.
 MOST_STEPS = 20
 SETTLED_SIGMAS = 0.3
+HELD_ABSORBANCE, SEEN_SIGMAS = 1e-3, 3
 
 
 @dataclass(frozen=True)
@@ -75,12 +77,32 @@ class Solution:
 
 
 def fit_region(region: Region, observed: Observed, setting: Setting) -> Solution:
+    """An interferent with only a wing here can stand in for the baseline, and run away below
+    zero. If the fit does not settle, it is tried again with unseen ones held near none."""
+    free = _fit(region, observed, setting, {})
+    if free.settled:
+        return free
+    held = {
+        index: HELD_ABSORBANCE / np.abs(band).max()
+        for index, (gas, band) in enumerate(zip(region.gases, region.bands, strict=True))
+        if gas not in region.targets
+        and free.parameters[index] < SEEN_SIGMAS * free.amount(index)[1]
+    }
+    again = _fit(region, observed, setting, held) if held else free
+    return again if again.settled else free
+
+
+def _fit(
+    region: Region, observed: Observed, setting: Setting, held_ppm_m: Mapping[int, float]
+) -> Solution:
     """Gauss-Newton steps, each under the weights that the one before left a residual for."""
     model, count = region.model, len(region.gases)
     parameters = np.zeros(count + NUISANCES)
     gases = _absorptivities(region, setting, parameters)
     parameters[:count], parameters[STRETCH] = _first_guess(region, observed, gases, setting)
     prior = _prior(setting, parameters)
+    for index, sigma_ppm_m in held_ppm_m.items():
+        prior.sigma[index] = min(prior.sigma[index], sigma_ppm_m)
     parameters[SMEAR_SQUARED] = prior.mean[SMEAR_SQUARED]
     anchor = np.zeros_like(parameters)
     scatter, roughness = None, None

@@ -12,6 +12,7 @@ from sklearn.cross_decomposition import PLSRegression
 from opftir.analysis.method_file import parse_method
 from opftir.analysis.model_file import load_model, save_model
 from opftir.errors import OpftirError
+from opftir.quant.analyzer import Analyzer
 from opftir.quant.factors import Detector
 from opftir.quant.pls import Calibration, Predictor
 from opftir.quant.regression import pls_coefficients
@@ -196,3 +197,11 @@ def test_the_commands_train_extend_and_predict(paper, opftir, tmp_path):
     assert (extended["spectra"], extended["up_to_ppm_m"]) == ("20", "40.0")
     done = opftir("pls", "predict", method, tmp_path / "beams", "--model", model, "--format", "csv")
     assert [float(row["ppm_m"]) for row in table(done)] == pytest.approx([10, 20], rel=0.03)
+
+
+def test_an_interferent_with_only_a_wing_in_the_region_does_not_upset_the_fit(tmp_path):
+    text = METHOD.replace('"water"', '"methanol"').replace("diethyl-ether", "water")
+    method = parse_method(text.replace("1020, 1230", "3150, 3250"), tmp_path)
+    scene = Scene(gases={"water": 4e4}, length_m=50)
+    (water,) = Analyzer(method).analyze(observe(scene, 0, resolution_cm1=2).interferogram).amounts
+    assert water.ppm == pytest.approx(4e4, rel=0.02)
