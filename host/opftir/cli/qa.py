@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
+from opftir.analysis.batch import singly
 from opftir.analysis.method_file import load_method
 from opftir.analysis.survey import Checked, check_items
 from opftir.cli.export import time_option
@@ -93,7 +94,8 @@ def check(
         checked = stored_checks(nodes[0], which) if stored else check_node(nodes[0], which, method)
     else:
         [batch] = batches(files, conditions)
-        checked = check_items(progress(batch.items, batch.count, "Checking"), batch.count, method)
+        items = singly(progress(batch.items, batch.count, "Checking"))
+        checked = check_items(items, batch.count, method)
     with Refusals() as refusals:
         _print(_accepted(checked, refusals), bool(nodes), each, style)
 

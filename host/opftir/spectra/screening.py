@@ -4,6 +4,7 @@
 then judges its figures, in order, against the records that came before.
 """
 
+import math
 import statistics
 from collections import deque
 from dataclasses import dataclass
@@ -64,9 +65,10 @@ def inspect_record(record: Interferogram, optics: Optics | None = None) -> Scree
     )
 
 
-def noise_level_index(screening: Screening, good: Screening) -> float:
-    """The index of Shao, Roske and Griffiths (2010), who reject a scan above 1.3."""
-    return screening.noise / good.noise
+def noise_level_index(screening: Screening, *good: Screening) -> float:
+    """The index of Shao, Roske and Griffiths (2010), against the median of the good scans."""
+    usual = statistics.median(each.noise for each in good)
+    return screening.noise / usual if usual else math.inf
 
 
 class RunningReference:
@@ -89,13 +91,12 @@ class RunningReference:
         return "noise" if noisy else None
 
     def _is_noisy(self, screening: Screening) -> bool:
-        noise = statistics.median(each.noise for each in self._recent)
         dark = statistics.median(each.dark_noise for each in self._recent)
         relative = statistics.median(each.dark_noise / each.burst_height for each in self._recent)
         # Humid air or a plume raises the index too, by filling the wings with lines, and so does
         # fog, by lowering the burst. Only true noise also raises the dark band.
         return (
-            screening.noise > NLI_LIMIT * noise
+            noise_level_index(screening, *self._recent) > NLI_LIMIT
             and screening.dark_noise > DARK_NOISE_LIMIT * dark
             and screening.dark_noise > DARK_NOISE_LIMIT * relative * screening.burst_height
         )
