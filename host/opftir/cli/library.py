@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from opftir.cli.numbers import POSITIVE, Number
 from opftir.cli.tables import Row, format_option, print_table
 from opftir.gases.catalogue import COLUMNS, catalogue, describe
 from opftir.gases.fetch import DETECTOR_CM1, fetch_lines
@@ -12,7 +13,6 @@ from opftir.gases.files import Sample
 from opftir.gases.library import add_reference, find_reference, library_folder
 from opftir.gases.view import instrument_view
 
-POSITIVE = click.FloatRange(0, min_open=True)
 replace_option = click.option("--replace", is_flag=True, help="Replace a reference of that name.")
 
 
@@ -49,7 +49,7 @@ def list_(style: str) -> None:
 @command.command()
 @click.argument("name")
 @click.option("--spectrum", is_flag=True, help="Print its absorbance per ppm*m instead.")
-@click.option("--resolution-cm1", type=click.FloatRange(0.1, 32), default=1.0, show_default=True)
+@click.option("--resolution-cm1", type=Number(0.1, 32), default=1.0, show_default=True)
 @format_option
 def show(name: str, spectrum: bool, resolution_cm1: float, style: str) -> None:
     """Describe the reference that a method gets for NAME, at 296 K and 1 atm."""

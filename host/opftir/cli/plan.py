@@ -11,6 +11,7 @@ import click
 
 from opftir.analysis.method_file import load_method
 from opftir.analysis.planning import COLLIMATED_M, Planner, known_gases
+from opftir.cli.numbers import NOT_NEGATIVE, POSITIVE, Number
 from opftir.cli.tables import format_option, print_table
 from opftir.gases.reference import STANDARD_AIR, Air
 from opftir.qa.planning.battery import RAILS, Battery, Loads, Rail, battery_stages
@@ -25,28 +26,13 @@ BAND = ("gas", "band_cm1", "absorptivity")
 LIMIT = ("where_cm1", "mdl_ppm_m", "mdl_ppm", "basis")
 
 
-class _Number(click.FloatRange):
-    """click's own range lets NaN through."""
-
-    name = "number"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        number = float(super().convert(value, param, ctx))
-        if not (number == 0 or 1e-15 < number < 1e15):
-            self.fail(f"{value} is not a usable number.", param, ctx)
-        return number
-
-
-POSITIVE, NOT_NEGATIVE = _Number(0, min_open=True), _Number(0)
-
-
 def _number(flag: str, text: str, default: float | None = None, **more: Any) -> Decorator:
     more = {"type": POSITIVE} | more | ({} if default is None else {"default": default})
     return click.option(flag, help=text, show_default=default is not None, **more)
 
 
 RESOLUTION = _number(
-    "--resolution-cm1", "1 / the longest path difference. Default: 1.", type=_Number(0.1, 32)
+    "--resolution-cm1", "1 / the longest path difference. Default: 1.", type=Number(0.1, 32)
 )
 SCANS = click.option("--scans", type=click.IntRange(1, 10**7), help="In one record. Default: 64.")
 FRINGES = _number("--fringe-hz", "The mirror's speed, in laser fringes.", RATED.fringe_hz)
@@ -65,7 +51,7 @@ SITE = (
     click.option(
         "--with",
         "present",
-        type=(str, _Number(0, 1e6)),
+        type=(str, Number(0, 1e6)),
         multiple=True,
         metavar="GAS PPM",
         help="Another gas in the beam, or another amount of water (10000 ppm); repeatable.",
@@ -213,7 +199,7 @@ def resolution(
 @LENGTH
 @click.option(
     "--within-cm1",
-    type=(_Number(100, 2e4), _Number(100, 2e4)),
+    type=(Number(100, 2e4), Number(100, 2e4)),
     default=WELL_LIT_CM1,
     show_default=True,
     metavar="LOW HIGH",
@@ -239,7 +225,7 @@ def regions(planner: Planner, gas: str, length_m: float, within_cm1: Span, style
 @command.command()
 @_number("--interval-s", "Between records; 0 is back to back.", required=True, type=NOT_NEGATIVE)
 @_number("--capacity-wh", "Of a 12 V lead-acid battery.", Battery.capacity_wh)
-@_number("--charge", "How full it starts.", Battery.charge, type=_Number(0, 1))
+@_number("--charge", "How full it starts.", Battery.charge, type=Number(0, 1))
 @_number("--charger-w", "A charger's mean power.", Battery.charger_w, type=NOT_NEGATIVE)
 @_number("--low-v", "Where the firmware stretches the interval.", Battery.low_v, type=NOT_NEGATIVE)
 @_number("--stop-v", "Where it stops.", Battery.stop_v, type=NOT_NEGATIVE)

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from opftir.cli.convert import block_option, file_argument, output_option
+from opftir.cli.numbers import NOT_NEGATIVE, POSITIVE
 from opftir.cli.tables import format_option, print_table
 from opftir.formats.beams import read_spectrum
 from opftir.formats.files import write_blocks
@@ -14,7 +15,6 @@ from opftir.formats.measurement import to_block
 from opftir.spectra.types import Optics
 from opftir.spectra.windows import WINDOWS
 
-POSITIVE = click.FloatRange(0, min_open=True)
 COLUMNS = ("wavenumber_cm1", "value")
 
 
@@ -58,7 +58,7 @@ def _k_or_fit(text: str) -> float | str:
 @click.option(
     "--cutoff",
     "detector_cutoff_cm1",
-    type=click.FloatRange(0),
+    type=NOT_NEGATIVE,
     metavar="CM1",
     help="The detector's cut-off. Turns on the high-pass filter.",
 )

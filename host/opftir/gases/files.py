@@ -24,6 +24,7 @@ HPA_IN = {"hpa": 1, "mbar": 1, "kpa": 10, "pa": 0.01, "bar": 1000, "atm": ATMOSP
 HPA_IN |= dict.fromkeys(("torr", "mmhg"), ATMOSPHERE_HPA / 760)
 QUANTITY = re.compile(r"([-+]?\d*[.,]?\d+(?:e[-+]?\d+)?)\.?\s*(?:°|deg\w*\.?)?\s*([a-z]+)")
 AMBIENT_K = (260.0, 330.0)
+USUAL_CELL_HPA = (300.0, 5000.0)
 STRONGEST_PER_PPM_M = 0.5  # SF6, the strongest absorber known, has 0.03.
 DEEPEST = 1.5  # Beyond this absorbance, stray light and the line shape flatten a peak.
 
@@ -138,6 +139,15 @@ def _air(block: Block, sample: Sample, path: Path) -> Air:
     kelvin = _kelvin(block) if sample.temperature_k is None else sample.temperature_k
     hpa = _hpa(block) if sample.pressure_hpa is None else sample.pressure_hpa
     air = Air(296.0 if kelvin is None else kelvin, ATMOSPHERE_HPA if hpa is None else hpa)
+    if air.pressure_hpa > USUAL_CELL_HPA[1]:
+        raise OpftirError(
+            f"{air.pressure_hpa:g} hPa is no cell's pressure; give it in hectopascals"
+        )
+    if air.pressure_hpa < USUAL_CELL_HPA[0]:
+        warn(
+            f"{path.name} is taken to be at {air.pressure_hpa:g} hPa, and amounts scale with that; "
+            "check that it is the total pressure, and not in kPa or atmospheres"
+        )
     if kelvin is None or hpa is None:
         warn(
             f"{path.name} does not give both its temperature and its pressure; "

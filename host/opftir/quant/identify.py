@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opftir.errors import OpftirError
+from opftir.errors import OpftirError, warn
 from opftir.gases.names import plain_name
 from opftir.gases.reference import Reference
 from opftir.quant.analyzer import Analyzer, solve
@@ -100,6 +100,9 @@ class Identifier:
         first = best = self._fit((), beam, setting)
         if not first.solutions:
             raise OpftirError("there is no light in the regions to search; check the beam")
+        lit = {each.region.span_cm1 for each in first.solutions}
+        for low, high in (span for span in self._spans if span not in lit):
+            warn(f"{low:g}-{high:g} cm-1 has no light in some spectra, and is not searched in them")
         while len(best.added) < MOST_GASES:
             trials = self._trials(best, first, beam, setting)
             if not trials or trials[0].deviance > best.deviance - FOUND_SIGMAS**2 / 2:

@@ -64,7 +64,7 @@ def test_a_spectrum_of_a_stated_amount_becomes_a_reference(opftir, tmp_path, hea
         (BAND, (), "--ppm-m"),
         (10**-BAND, CELL, "looks like transmittance"),
         (BAND, ("--ppm-m", 0.001), "no gas absorbs"),
-        (BAND, ("--ppm-m", "nan"), "will not do"),
+        (BAND, ("--ppm-m", 200, "--pressure-hpa", 101325), "in hectopascals"),
         (BAND, ("--ppm-m", 200, "--temperature-k", 23), "kelvin"),
         (BAND, (*CELL, "--block", 2), "no block 2"),
     ],
@@ -72,6 +72,14 @@ def test_a_spectrum_of_a_stated_amount_becomes_a_reference(opftir, tmp_path, hea
 def test_a_doubtful_spectrum_is_not_added(opftir, tmp_path, library, values, options, cause):
     refused(opftir("library", "add", "solvent", spectrum(tmp_path, "", values), *options), cause)
     assert not library.exists()
+
+
+def test_doubtful_numbers_are_named(opftir, tmp_path):
+    add = ("library", "add", "solvent", spectrum(tmp_path, "", BAND), *CELL)
+    for words in ((*add, "--ppm-m"), (*add, "--resolution-cm1"), (*add, "--pressure-hpa")):
+        assert "nan is not a usable number" in opftir(*words, "nan").stderr
+    assert opftir("library", "show", "water", "--resolution-cm1", "nan").exit_code == 2
+    assert "not in kPa" in opftir(*add, "--pressure-hpa", 101.3).stderr
 
 
 def test_a_reference_is_replaced_only_on_request_and_only_by_a_sound_one(opftir, par, library):

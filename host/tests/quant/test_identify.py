@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
-from opftir.errors import OpftirError
+from opftir.errors import OpftirError, OpftirWarning
 from opftir.quant.identify import Identifier
 
 
@@ -50,3 +52,10 @@ def test_the_command_prints_a_row_for_each_gas_found(paper, opftir, tmp_path):
     done = opftir("identify", method, tmp_path / "beams", "--library", library, "--format", "csv")
     source, gas, ppm_m, *_ = done.stdout.splitlines()[1].split(",")
     assert (source, gas, float(ppm_m)) == ("1.csv", "stranger", pytest.approx(15, rel=0.03))
+
+
+def test_a_region_with_no_light_is_not_passed_over_in_silence(paper):
+    method, beam = paper.method(paper.gas("comb", (920, 1020))), paper.beam()
+    search = Identifier(method, {"other": paper.reference("other")}, [(1100, 1140)])
+    with pytest.warns(OpftirWarning, match="1100-1140 cm-1 has no light"):
+        search.identify(replace(beam, values=beam.values * (beam.wavenumber_cm1 < 1090)))
