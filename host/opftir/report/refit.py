@@ -5,14 +5,19 @@ A fit is drawn only if the raw data and the references still have their checksum
 
 import io
 import math
+import re
+import tomllib
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from opftir.analysis.method_file import parse_method
+from opftir.analysis.variants import variant
 from opftir.errors import OpftirError
 from opftir.node.entries import Analysis, Entry, MethodText
 from opftir.node.reader import ArchiveReader, Selection
@@ -28,7 +33,7 @@ from opftir.spectra.transform import single_beam
 from opftir.spectra.types import Interferogram, Spectrum
 
 PLS_MODEL = "pls_model"
-OVERRIDDEN = "\n# Overridden: "
+OVERRIDDEN = re.compile(r"^# Overridden: (.*)$", re.MULTILINE)
 AGREEMENT_SIGMAS = 0.1
 PICTURE_INCHES, PANEL_INCHES, PICTURE_DPI = 4.8, 0.72, 170
 BEAM_COLUMNS = 400
@@ -131,8 +136,7 @@ def _fitted(analysis: Analysis | None) -> Analysis:
 
 
 def _rebuilt(stored: MethodText, folder: Path) -> Method:
-    if OVERRIDDEN in stored.text:
-        raise OpftirError("options on the command line changed the method; put them in its file")
+    changes = _overrides(stored.text)
     try:
         method = parse_method(stored.text, folder)
     except OpftirError as error:
@@ -144,7 +148,16 @@ def _rebuilt(stored: MethodText, folder: Path) -> Method:
     ]
     if changed:
         raise OpftirError(f"the reference for {', '.join(changed)} has another checksum now")
-    return method
+    return variant(method, **changes)
+
+
+def _overrides(text: str) -> dict[str, Any]:
+    """What options of `analyze` changed, as it noted them under the method's text."""
+    with suppress(tomllib.TOMLDecodeError):
+        changes = tomllib.loads(f"changes = {{{', '.join(OVERRIDDEN.findall(text))}}}")["changes"]
+        if changes.keys() <= {"estimator", "background", "shift_cm1"}:
+            return dict(changes)
+    raise OpftirError("a background was named on the command line; name it in the method's file")
 
 
 def _differences(stored: Sequence[Amount], again: Sequence[Amount]) -> Iterator[str]:

@@ -77,6 +77,14 @@ def test_reprocessed_results_are_fitted_by_their_own_method(folder, opftir):
     assert "the amounts agree with the stored ones" in page
 
 
+def test_the_options_of_analyze_hold_in_the_fit_that_is_shown(folder, opftir):
+    options = ("--fit", "linear", "--shift-cm1", 3)
+    assert opftir("analyze", folder / "method.toml", folder, *options).exit_code == 0
+    with Archive(folder) as archive:
+        later = archive.methods()[-1].id
+    assert "the amounts agree with the stored ones" in report_html(folder, Selection(method=later))
+
+
 def test_a_broken_node_toml_costs_only_its_thresholds(folder, opftir, tmp_path):
     (folder / "node.toml").write_text("name = ")
     result = opftir("report", folder, "-o", tmp_path / "r.html", "--highest", 0)
