@@ -12,6 +12,7 @@ from .analysis.variants import variant as variant
 from .analysis.water import water_reference as water_reference
 from .errors import OpftirError as OpftirError
 from .errors import OpftirWarning as OpftirWarning
+from .formats.beams import read_spectrum as read_spectrum
 from .formats.files import read_blocks as read_blocks
 from .formats.files import write_blocks as write_blocks
 from .formats.measurement import read_measurement as read_measurement
@@ -31,8 +32,13 @@ from .node.doctor import check_boards as check_boards
 from .node.doctor import check_install as check_install
 from .node.export import result_rows as result_rows
 from .node.folder import init_node as init_node
+from .node.guided import Cell as Cell
+from .node.guided import record_guided as record_guided
 from .node.inspection import check_node as check_node
 from .node.instrument import Instrument as Instrument
+from .node.logbook import add_maintenance as add_maintenance
+from .node.logbook import add_note as add_note
+from .node.logbook import logbook as logbook
 from .node.reader import ArchiveReader as ArchiveReader
 from .node.reader import Selection as Selection
 from .node.record import Record as Record
