@@ -10,6 +10,10 @@ Singles = NDArray[np.float32]
 Phasors = NDArray[np.complex64]
 SHORTEST_SPLIT = 16384
 
+# glibc keeps twice the largest block that it has seen freed. With less, it hands a transform's
+# arrays back to the system each time, and faulting them in again adds a third to the time.
+np.empty(4 << 20, np.uint8)
+
 
 def real_fft(samples: Singles) -> Phasors:
     """As scipy's rfft, for a length that is a power of two.
