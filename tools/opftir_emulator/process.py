@@ -125,6 +125,10 @@ class Process:
 
 
 def _micropython() -> list[str]:
+    if named := os.environ.get("OPFTIR_MICROPYTHON"):
+        if not (program := shutil.which(named)):
+            raise OpftirError(f"OPFTIR_MICROPYTHON is {named}, which is no program; correct it")
+        return [os.path.abspath(program)]  # It is started in another folder.
     if importlib.util.find_spec("micropython_unix"):
         # Not `-m micropython_unix`, which loses the exit code.
         launch = "import sys, micropython_unix; sys.exit(micropython_unix.main())"

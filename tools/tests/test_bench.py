@@ -31,6 +31,20 @@ def test_with_no_micropython_it_says_that_it_runs_on_cpython(monkeypatch):
         assert process.choose_runtime() == "cpython"
 
 
+def test_the_user_can_name_the_interpreter(monkeypatch, tmp_path):
+    own = tmp_path / "own"
+    own.touch(0o755)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OPFTIR_MICROPYTHON", "./own")
+    assert process.command("micropython", 64, "")[0] == str(own)
+
+
+def test_a_named_interpreter_that_is_missing_is_refused_not_replaced(monkeypatch, tmp_path):
+    monkeypatch.setenv("OPFTIR_MICROPYTHON", str(tmp_path / "absent"))
+    with pytest.raises(OpftirError, match=r"OPFTIR_MICROPYTHON is .*absent"):
+        process.choose_runtime()
+
+
 def test_a_hung_controller_is_restarted_by_the_watchdog(monkeypatch):
     with Emulator() as emulator:
         with Instrument(emulator.port):
