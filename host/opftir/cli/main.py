@@ -2,6 +2,8 @@
 
 import errno
 import importlib
+import io
+import sys
 import warnings
 from importlib.metadata import entry_points
 from typing import Any
@@ -54,6 +56,9 @@ class _Commands(click.Group):
             formatter.write_dl([*added.items(), *COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A name that the locale cannot spell must not cost the rest of a table.
+            sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("always", OpftirWarning)
             warnings.showwarning = _WarningPrinter()

@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 import shutil
 import subprocess
 import sys
@@ -70,6 +71,18 @@ def test_workers_end_when_their_parent_is_killed(folder):
         assert parent.stdout.readline().startswith(b"source,")
         parent.kill()
         parent.communicate(timeout=60)  # The pipe stays open while any worker lives.
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "printed"),
+    [("ascii", "Zoë", rb"Zo\xeb"), ("cp1252", "Zoë₂", b"Zo\xeb" + rb"\u2082")],
+)
+def test_a_name_that_the_terminal_cannot_show_is_escaped(folder, encoding, name, printed):
+    beam = min((folder / "beams").iterdir())
+    words = ["analyze", folder / "method.toml", beam.rename(folder / name), "--format", "csv"]
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    output = subprocess.check_output([sys.executable, "-m", "opftir", *words], env=environment)
+    assert output.splitlines()[1].startswith(printed + b",")
 
 
 def test_a_cluster_gives_the_same_output(analyze):
