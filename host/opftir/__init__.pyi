@@ -32,7 +32,6 @@ from .node.doctor import check_boards as check_boards
 from .node.doctor import check_install as check_install
 from .node.export import result_rows as result_rows
 from .node.folder import init_node as init_node
-from .node.guided import Cell as Cell
 from .node.guided import record_guided as record_guided
 from .node.inspection import check_node as check_node
 from .node.instrument import Instrument as Instrument
@@ -46,6 +45,7 @@ from .node.service import run_node as run_node
 from .qa.planning.battery import Battery as Battery
 from .qa.planning.battery import battery_life_days as battery_life_days
 from .qa.planning.scanning import Scanning as Scanning
+from .qa.recordings import Cell as Cell
 from .qa.summary import summarize as summarize
 from .quant.factors import Detector as Detector
 from .quant.identify import Identifier as Identifier

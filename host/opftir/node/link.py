@@ -59,11 +59,12 @@ class Link:
         self.baud = baud
         self.timeout_s = timeout_s
         self._client = Client(secrets.randbelow(MAX_COUNT), codec.encode, codec.decode)
+        refusals: tuple[type[Exception], ...] = (*PORT_ERRORS, ValueError, OverflowError)
         try:
             self._serial = serial.Serial(
                 port, baud, timeout=READ_S, write_timeout=timeout_s, exclusive=True
             )
-        except (*PORT_ERRORS, ValueError, OverflowError) as error:
+        except refusals as error:
             other = f"cannot be opened as a serial port ({error}); check its name and baud rate"
             remedy = OPEN_REMEDIES.get(getattr(error, "errno", 0), other)
             raise LinkError(f"{port}: {remedy}") from error
