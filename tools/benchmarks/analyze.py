@@ -68,9 +68,10 @@ def _at_scale(scene: Path) -> Iterator[Figure]:
             method = scene / "method.toml"
             return _run("analyze", method, folder, "--conditions", weather, "--jobs", jobs)
 
-    few_s, few_mb, _ = analyze(FEW, 1)
-    many_s, many_mb, alone = analyze(MANY, 1)
-    shared_s, _, shared = analyze(MANY, 2)
+    # One run's time varies by a tenth or more, so each is the best of three, taken in turns.
+    turns = [(analyze(FEW, 1), analyze(MANY, 1), analyze(MANY, 2)) for _ in range(3)]
+    best = map(min, zip(*turns, strict=True))
+    (few_s, few_mb, _), (many_s, many_mb, alone), (shared_s, _, shared) = best
     yield Figure("time at ten times the files", many_s / few_s, "times", at_most=11)
     yield Figure("memory at ten times the files", many_mb / few_mb, "times", at_most=1.1)
     yield Figure("speed with --jobs 2", many_s / shared_s, "times", at_least=1.7)
